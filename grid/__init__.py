@@ -1,0 +1,1 @@
+"""The network and device models, case import, branch flows and the power flow."""

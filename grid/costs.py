@@ -1,0 +1,51 @@
+"""The one cost function: a polynomial plus convex kinks. It prices both plans and outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grid.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """cost(p) = Σ_d polynomial[d]·p^d + Σ_k jumps[k]·max(p − kinks[k], 0). For generators, p is in MW, cost in $/h."""
+
+    polynomial: Floats  # (..., at least 3), constant term first
+    kinks: Floats  # (..., K) ascending; K may be 0
+    jumps: Floats  # (..., K) the rise in slope at each kink, at least 0; 0 pads a shorter curve
+
+    @staticmethod
+    def smooth(polynomial: Floats) -> "Costs":
+        """Polynomial costs, constant term first."""
+        polynomial = np.asarray(polynomial, float)
+        padding = np.zeros((*polynomial.shape[:-1], max(3 - polynomial.shape[-1], 0)))
+        none = np.zeros((*polynomial.shape[:-1], 0))
+        return Costs(np.concatenate([polynomial, padding], axis=-1), none, none)
+
+    @staticmethod
+    def stack(curves: Sequence["Costs"]) -> "Costs":
+        """Join costs of equal leading shape along a new first axis, padding the shorter ones."""
+
+        def join(arrays: list[Floats], fill: float) -> Floats:
+            joined = np.full((len(arrays), *arrays[0].shape[:-1], max(a.shape[-1] for a in arrays)), fill)
+            for row, array in zip(joined, arrays, strict=True):
+                row[..., : array.shape[-1]] = array
+            return joined
+
+        return Costs(
+            join([curve.polynomial for curve in curves], 0.0),
+            join([curve.kinks for curve in curves], np.finfo(np.float32).max.item()),
+            join([curve.jumps for curve in curves], 0.0),
+        )
+
+    def __call__(self, p: Floats) -> Floats:
+        total = (self.jumps * np.maximum(p[..., None] - self.kinks, 0)).sum(axis=-1)
+        return total + (self.polynomial * p[..., None] ** np.arange(self.polynomial.shape[-1])).sum(axis=-1)
+
+    def marginal(self, p: Floats) -> Floats:
+        """The slope just above p."""
+        degrees = np.arange(1, self.polynomial.shape[-1])
+        smooth = (degrees * self.polynomial[..., 1:] * p[..., None] ** (degrees - 1)).sum(axis=-1)
+        return smooth + (self.jumps * (p[..., None] >= self.kinks)).sum(axis=-1)

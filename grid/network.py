@@ -1,0 +1,149 @@
+"""The one network model. Every row of the case is kept, in order; `in_service` says what is connected.
+
+Fields named `bus`, `from_bus` and `to_bus` are 0-based positions in `Buses`, not the case's numbers.
+Nothing is changed in place: an outage is a new `Network`, made with `dataclasses.replace`.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.costs import Costs
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    number: Ints  # the case file's own
+    in_service: Bools  # False for a bus that the case marks as isolated; its load does not count
+    is_reference: Bools
+    area: Ints
+    load_mva: Complexes  # the case's own load, P + jQ
+    shunt_pu: Complexes  # admittance to ground, g + jb
+    vm_min_pu: Floats
+    vm_max_pu: Floats
+    voltage_pu: Complexes  # the case's own operating point
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """An ideal transformer `tap`:1 at the from end, then a Π circuit."""
+
+    from_bus: Ints
+    to_bus: Ints
+    in_service: Bools
+    impedance_pu: Complexes  # series r + jx
+    shunt_from_pu: Complexes  # the Π circuit's legs: each is j·b/2 for a plain line
+    shunt_to_pu: Complexes
+    tap: Complexes  # ratio·exp(j·shift); 1 for a line
+    rating_mva: Floats  # at each end; inf for none
+    angle_min_rad: Floats  # on θ_from − θ_to; −inf for none
+    angle_max_rad: Floats
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    bus: Ints
+    in_service: Bools
+    p_min_mw: Floats
+    p_max_mw: Floats
+    q_min_mvar: Floats  # may be infinite
+    q_max_mvar: Floats
+    p_mw: Floats  # the case's own schedule
+    q_mvar: Floats
+    vm_pu: Floats
+    costs: Costs
+    reactive_costs: Costs | None = None
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines:
+    """Each line is a pair of converter rows at the end of `Generators`, tied by
+
+    p[receiving] = −(1 − loss_factor)·p[sending] − loss_mw.
+    """
+
+    sending: Ints = field(default_factory=lambda: np.zeros(0, int))
+    receiving: Ints = field(default_factory=lambda: np.zeros(0, int))
+    loss_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    loss_factor: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.sending)
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    label: Ints  # (buses,) the island of each bus
+    energised: Bools  # (buses,) its island has a generator in service; wind and storage cannot hold a voltage
+    references: Ints  # one bus of each energised island, whose angle is 0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    name: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    dc_lines: DcLines = field(default_factory=DcLines)
+    notes: tuple[str, ...] = ()  # what the import assumed or converted, for the user to see
+
+    @cached_property
+    def is_converter(self) -> Bools:
+        """(generators,) the rows that stand for ends of DC lines."""
+        return np.isin(np.arange(len(self.generators)), [self.dc_lines.sending, self.dc_lines.receiving])
+
+    @cached_property
+    def islands(self) -> Islands:
+        buses, branches, generators = self.buses, self.branches, self.generators
+        closed = branches.in_service & buses.in_service[branches.from_bus] & buses.in_service[branches.to_bus]
+        ends = (branches.from_bus[closed], branches.to_bus[closed])
+        _, label = connected_components(coo_array((np.ones(closed.sum()), ends), (len(buses),) * 2), directed=False)
+        running = generators.in_service & buses.in_service[generators.bus] & ~self.is_converter
+        energised = np.isin(label, label[generators.bus[running]])
+        capacity = np.bincount(generators.bus[running], generators.p_max_mw[running], len(buses))
+        best_first = np.lexsort((-capacity, ~buses.is_reference))
+        references = best_first[np.unique(label[best_first], return_index=True)[1]]
+        return Islands(label, energised, references[energised[references]])
+
+    @cached_property
+    def live_branches(self) -> Bools:
+        """In service, and energised at both ends."""
+        energised = self.islands.energised
+        return self.branches.in_service & energised[self.branches.from_bus] & energised[self.branches.to_bus]
+
+    @cached_property
+    def live_generators(self) -> Bools:
+        """In service at an energised bus. A DC line needs both its converters."""
+        live = self.generators.in_service & self.islands.energised[self.generators.bus]
+        lines = self.dc_lines
+        live[lines.sending] = live[lines.receiving] = live[lines.sending] & live[lines.receiving]
+        return live
+
+    @cached_property
+    def admittances(self) -> Complexes:
+        """(branches, 4) y_ff, y_ft, y_tf, y_tt in p.u.; zero for a branch that is not live."""
+        branches, live = self.branches, self.live_branches
+        series, tap = 1 / np.where(live, branches.impedance_pu, 1), branches.tap
+        own_from, own_to = (series + branches.shunt_from_pu) / abs(tap) ** 2, series + branches.shunt_to_pu
+        return np.stack([own_from, -series / tap.conj(), -series / tap, own_to], axis=1) * live[:, None]
+
+    def hourly_cost(self, p_mw: Floats, q_mvar: Floats) -> float:
+        """Generation cost in $/h."""
+        cost = self.generators.costs(p_mw)
+        if self.generators.reactive_costs is not None:
+            cost = cost + self.generators.reactive_costs(q_mvar)
+        return float(cost[self.live_generators].sum())

@@ -1,0 +1,1 @@
+"""AC-QP: the multiperiod AC optimal power flow by successive quadratic programs."""

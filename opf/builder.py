@@ -1,0 +1,170 @@
+"""Assembles a `Program` from blocks, quantities and links.
+
+A quantity is an array of column numbers, (..., segments), with −1 for none. Its value is the sum over its segments.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.costs import Costs
+from grid.network import Network
+from opf.program import Products, Program
+
+Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments)
+VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
+ProductTerm = tuple[Floats | float, Ints, Ints]  # coefficient, and two quantities of one segment each
+
+
+class _Columns:
+    """Parallel arrays that grow in pieces."""
+
+    def __init__(self, *types: type) -> None:
+        self._pieces: list[list[Floats]] = [[np.zeros(0, kind)] for kind in types]
+        self.count = 0
+
+    def add(self, keep: Bools, *values: Floats | complex) -> Ints:
+        """Append the kept elements. Returns their positions, with −1 for the rest."""
+        for pieces, value in zip(self._pieces, values, strict=True):
+            spread = np.empty(keep.shape, pieces[0].dtype)
+            spread[...] = value
+            pieces.append(spread[keep])
+        positions = np.full(keep.shape, -1)
+        added = len(self._pieces[0][-1])
+        positions[keep] = np.arange(self.count, self.count + added)
+        self.count += added
+        return positions
+
+    def arrays(self) -> list[Floats]:
+        return [np.concatenate(pieces) for pieces in self._pieces]
+
+
+class ProgramBuilder:
+    def __init__(self) -> None:
+        self.constant = 0.0
+        self._networks: list[Network] = []
+        self._loads: list[Complexes] = []
+        self._variables = _Columns(float, float, float, float, int, int, complex)
+        self._higher_costs: list[tuple[Ints, Floats]] = []
+        self._rows = _Columns(float, int)
+        self._entries = _Columns(float, int, int)
+        self._voltage_entries = _Columns(float, int, int)
+        self._products = _Columns(int, int, int, float)
+        self._exclusive = _Columns(int, int)
+
+    def add_block(self, network: Network, load: Complexes) -> int:
+        self._networks.append(network)
+        self._loads.append(load * network.islands.energised)
+        return len(self._networks) - 1
+
+    def add_quantity(
+        self,
+        present: Bools,
+        lower: Floats | float,
+        upper: Floats | float,
+        price: Floats | float = 0.0,
+        *,
+        block: Ints | int = -1,
+        bus: Ints | int = 0,
+        injection: Complexes | complex = 0j,
+    ) -> Ints:
+        """One variable wherever `present`, at a linear price. The other arguments broadcast against `present`."""
+        return self._variables.add(present, lower, upper, price, 0.0, block, bus, injection)[..., None]
+
+    def add_priced_quantity(
+        self,
+        present: Bools,
+        lower: Floats,
+        upper: Floats,
+        costs: Costs,
+        *,
+        block: Ints | int = -1,
+        bus: Ints | int = 0,
+        injection: complex = 0j,
+    ) -> Ints:
+        """A quantity with one variable between each two kinks of its cost. Convexity fills them in order."""
+        lower, upper = (np.broadcast_to(bound, present.shape)[..., None] for bound in (lower, upper))
+        kinks = np.clip(costs.kinks, lower, upper)
+        # A kink with no jump is no boundary: move it onto the next one.
+        kinks = np.minimum.accumulate(np.where(costs.jumps > 0, kinks, upper)[..., ::-1], axis=-1)[..., ::-1]
+        zero = np.zeros_like(lower)
+        origin, end = np.concatenate([zero, kinks], axis=-1), np.concatenate([kinks, upper], axis=-1)
+        width = np.subtract(end, origin, out=np.zeros_like(end), where=end != origin)
+        keep = present[..., None] & (width > 0)
+        keep[..., 0] = present
+        origin = np.where(keep, origin, 0)
+        polynomial = costs.polynomial
+        risen = np.concatenate([zero, zero + np.cumsum(costs.jumps, axis=-1)], axis=-1)
+        columns = self._variables.add(
+            keep,
+            np.concatenate([lower, np.zeros_like(kinks)], axis=-1),
+            width,
+            polynomial[..., 1:2] + 2 * polynomial[..., 2:3] * origin + risen,
+            polynomial[..., 2:3],
+            np.asarray(block)[..., None],
+            np.asarray(bus)[..., None],
+            injection,
+        )
+        passed = (costs.jumps * np.maximum(lower - costs.kinks, 0)).sum(axis=-1)
+        self.constant += float((polynomial[..., 0] + passed)[present].sum())
+        if polynomial.shape[-1] > 3:
+            higher = np.broadcast_to(polynomial[..., 3:], (*present.shape, polynomial.shape[-1] - 3))
+            self._higher_costs.append((columns[..., 0][present], higher[present]))
+        return columns
+
+    def add_links(
+        self,
+        present: Bools,
+        stage: Ints | int,
+        terms: Sequence[Term],
+        rhs: Floats | float = 0.0,
+        voltage_terms: Sequence[VoltageTerm] = (),
+        product_terms: Sequence[ProductTerm] = (),
+    ) -> Ints:
+        """One row, Σ terms = rhs, wherever `present`. Returns the row numbers, with −1 for none."""
+        rows = self._rows.add(present, rhs, stage)
+        for coefficient, columns in terms:
+            keep = present[..., None] & (columns >= 0)
+            self._entries.add(keep, np.asarray(coefficient)[..., None], rows[..., None], columns)
+        for coefficient, block, bus in voltage_terms:
+            self._voltage_entries.add(present, coefficient, rows, block * len(self._loads[0]) + bus)
+        for coefficient, first, second in product_terms:
+            keep = present & (first[..., 0] >= 0) & (second[..., 0] >= 0)
+            self._products.add(keep, rows, first[..., 0], second[..., 0], coefficient)
+        return rows
+
+    def add_exclusive(self, first: Ints, second: Ints) -> None:
+        self._exclusive.add((first >= 0) & (second >= 0), first, second)
+
+    def build(self) -> Program:
+        lower, upper, linear, quadratic, block, bus, injection = self._variables.arrays()
+        cost = np.zeros((len(lower), 2 + max((higher.shape[1] for _, higher in self._higher_costs), default=0)))
+        cost[:, 0], cost[:, 1] = linear, quadratic
+        for columns, higher in self._higher_costs:
+            cost[columns, 2 : 2 + higher.shape[1]] = higher
+        load = np.array(self._loads)
+        rhs, stage = self._rows.arrays()
+
+        def matrix(entries: _Columns, width: int) -> csr_array:
+            value, row, column = entries.arrays()
+            return csr_array((value, (row, column)), (len(rhs), width)) if len(row) else csr_array((len(rhs), width))
+
+        return Program(
+            networks=tuple(self._networks),
+            load=load,
+            lower=lower,
+            upper=upper,
+            cost=cost,
+            constant=self.constant,
+            block=block,
+            bus=bus,
+            injection=injection,
+            links=matrix(self._entries, len(lower)),
+            voltage_links=matrix(self._voltage_entries, load.size),
+            products=Products(*self._products.arrays()),
+            link_rhs=rhs,
+            stage=stage,
+            exclusive=np.stack(self._exclusive.arrays(), axis=1),
+        )

@@ -1,0 +1,1 @@
+"""Convex models of the network: the SOCP relaxation and the DC approximation."""

@@ -1,0 +1,1 @@
+"""The certified global optimum: semidefinite relaxation and branch and bound."""

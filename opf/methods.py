@@ -1,0 +1,33 @@
+"""The one way in: solve a horizon problem by the method that the options name."""
+
+from dataclasses import replace
+from importlib import import_module
+from time import perf_counter
+
+from opf.options import SolveOptions
+from opf.problem import HorizonProblem
+from opf.solution import Guess, Solution
+
+# Imported on use: each brings a solver library that the others do not need.
+_METHODS = {
+    "acqp": "opf.acqp.method",
+    "dc": "opf.convex.dc",
+    "slp": "opf.slp.method",
+    "global": "opf.exact.method",
+}
+_BOUNDS = {"socp": "opf.convex.bound", "sdp": "opf.exact.bound"}
+
+
+def solve(problem: HorizonProblem, options: SolveOptions | None = None, guess: Guess | None = None) -> Solution:
+    """Solve from `guess`, or from `options.start` without one. A failure is a status, not an exception."""
+    options = options or SolveOptions()
+    began = perf_counter()
+    published = options.as_published and options.method == "acqp"
+    method = import_module("opf.acqp.published" if published else _METHODS[options.method]).solve
+    if options.merge_below_pu > 0:
+        solution = import_module("opf.merging").solve_merged(method, problem, options, guess)
+    else:
+        solution = method(problem, options, guess)
+    if options.bound is not None:
+        solution = import_module(_BOUNDS[options.bound]).certify(problem, solution)
+    return replace(solution, timings=replace(solution.timings, total_s=perf_counter() - began))

@@ -1,0 +1,83 @@
+"""The horizon problem that every method takes. Arrays over steps have the step first."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grid.arrays import Bools, Complexes, Floats
+from grid.devices import StorageUnits, WindSites
+from grid.network import Network
+
+GAMMA_UNIT_MWH = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyGoal:
+    """Each unit's energy at the end of `step` should lie between two levels.
+
+    A price is in $ per MWh outside them; an infinite one makes that side a hard limit. With equal levels, a negative
+    `excess_price` pays for energy left in store. It may not be larger in size than `shortfall_price`.
+    """
+
+    step: int
+    lower_mwh: Floats  # (units,)
+    upper_mwh: Floats
+    shortfall_price: Floats | float = np.inf
+    excess_price: Floats | float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """What the horizon owes the time after it: γ·Σ((E_end − target) / 100 MWh)², and any goals."""
+
+    gamma: float = 0.0
+    target_mwh: Floats | None = None  # (units,); None is the energy at the horizon's start
+    goals: tuple[EnergyGoal, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """From one step to the next, a generator that runs in both moves by at most its rate times the later's length."""
+
+    p_mw_per_h: Floats  # (generators,) inf for none
+    q_mvar_per_h: Floats | None = None
+    previous_p_mw: Floats | None = None  # (generators,) the output before the first step; NaN for none
+    previous_q_mvar: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Shortage:
+    """Prices, in $/MWh, at which a plan may fail to match supply and load."""
+
+    lost_load_price: float
+    surplus_price: float
+
+
+@dataclass(frozen=True, eq=False)
+class HorizonProblem:
+    networks: tuple[Network, ...]  # one a step, with the same rows; reuse the object where nothing changes
+    step_h: Floats  # (steps,)
+    load_mva: Complexes  # (steps, buses)
+    wind: WindSites
+    wind_available_mw: Floats  # (steps, sites)
+    storage: StorageUnits
+    initial_mwh: Floats  # (units,)
+    storage_available: Bools | None = None  # (steps, units); None is always
+    terminal: Terminal = field(default_factory=Terminal)
+    ramps: Ramps | None = None
+    shortage: Shortage | None = None  # None: all load must be served
+
+    @staticmethod
+    def single_step(network: Network) -> "HorizonProblem":
+        """One hour at the case's own load."""
+        load = network.buses.load_mva[None]
+        return HorizonProblem((network,), np.ones(1), load, WindSites(), np.zeros((1, 0)), StorageUnits(), np.zeros(0))
+
+    @property
+    def steps(self) -> int:
+        return len(self.networks)
+
+    @property
+    def network(self) -> Network:
+        """The first step's, for what all steps share: numbering, device buses and base power."""
+        return self.networks[0]

@@ -1,0 +1,80 @@
+"""The form in which methods see a problem: AC networks, joined by variables with linear links.
+
+    minimise    constant + Σ_i cost_i(x_i)
+    subject to  outflow_b(V_b) + load_b − Σ_{i in block b} injection_i·x_i = 0    at each energised bus
+                the voltage, rating and angle limits of each block's network
+                links·x + voltage_links·|V|² + products(x) = link_rhs
+                lower ≤ x ≤ upper,  and x_i·x_j = 0 for each exclusive pair
+
+A block is one network in one state: a step, a scenario or a contingency. Devices are stated once, here, and a method
+adds only its own model of the blocks. Power is in p.u., energy in p.u.·h, cost in $. Every multiplier enters the
+Lagrangian as multiplier·(left side − right side).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from grid.arrays import Complexes, Floats, Ints
+from grid.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Bilinear terms: link `row` gains coefficient·x[first]·x[second]."""
+
+    row: Ints
+    first: Ints
+    second: Ints
+    coefficient: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    networks: tuple[Network, ...]  # (blocks,) all with the same rows
+    load: Complexes  # (blocks, buses); 0 where not energised
+    lower: Floats  # (variables,); may be infinite, or equal to upper
+    upper: Floats
+    cost: Floats  # (variables, at least 2) coefficients of x, x², …
+    constant: float
+    block: Ints  # (variables,) −1 for a variable that injects nowhere
+    bus: Ints
+    injection: Complexes
+    links: csr_array  # (rows, variables)
+    voltage_links: csr_array  # (rows, blocks·buses)
+    products: Products
+    link_rhs: Floats
+    # (rows,) Rows that share a variable or a block lie in the same stage or in adjacent ones. That makes the cost of
+    # a solve linear in the number of stages.
+    stage: Ints
+    exclusive: Ints  # (pairs, 2) the charge and discharge of one unit in one step; both have lower bound 0
+
+    def objective(self, x: Floats) -> float:
+        value = np.zeros_like(x)
+        for coefficient in self.cost.T[::-1]:
+            value = (value + coefficient) * x
+        return self.constant + float(value.sum())
+
+    def injection_matrix(self) -> csr_array:
+        """Complex, (blocks·buses, variables): maps x to the power injected at each bus of each block."""
+        columns = np.flatnonzero(self.block >= 0)
+        rows = self.block[columns] * self.load.shape[1] + self.bus[columns]
+        return csr_array((self.injection[columns], (rows, columns)), (self.load.size, len(self.lower)))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values for a program's variables and, where known, its multipliers."""
+
+    x: Floats
+    voltage: Complexes  # (blocks, buses)
+    balance_prices: Complexes | None = None  # (blocks, buses) λ_P + jλ_Q, in $ per p.u. of load
+    link_prices: Floats | None = None  # (rows,)
+    # (blocks, branches, 4) at least 0: |S| at the from and to ends ($ per p.u.), greatest and least angle ($ per rad)
+    limit_prices: Floats | None = None
+
+
+def total(x: Floats, columns: Ints) -> Floats:
+    """The value of quantities that are each a sum of variables. `columns` is (..., segments), with −1 for none."""
+    return np.append(x, 0.0)[columns].sum(axis=-1)

@@ -1,0 +1,1 @@
+"""Successive linear programming in current-voltage form."""

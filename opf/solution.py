@@ -1,0 +1,89 @@
+"""The one solution type that every method returns. Arrays have the step first."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from grid.arrays import Complexes, Floats, Ints
+
+# ok: converged, and feasible by recomputation. feasible: feasible, but stopped before its optimality test was met.
+# infeasible: no feasible point (`message` says whether that is proved). failed: anything else.
+Status = Literal["ok", "feasible", "infeasible", "failed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    voltage_pu: Complexes  # (steps, buses); 0 at a bus that is not energised
+    p_mw: Floats  # (steps, generators)
+    q_mvar: Floats
+    wind_mw: Floats  # (steps, sites)
+    charge_mw: Floats  # (steps, units)
+    discharge_mw: Floats
+    energy_mwh: Floats  # at each step's end
+    unserved_mva: Complexes  # (steps, buses)
+    surplus_mw: Floats  # (steps, generators) the part of p_mw that the network does not take
+
+    def take(self, steps: Ints) -> "Dispatch":
+        return Dispatch(*(getattr(self, item.name)[steps] for item in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    active: Floats  # (steps, buses) $/MWh
+    reactive: Floats  # (steps, buses) $/Mvarh
+    energy: Floats  # (steps, units) $/MWh: what one more MWh in store during the step is worth
+    limits: Floats | None = None  # (steps, branches, 4) as `Point.limit_prices`
+    links: dict[str, Floats] = field(default_factory=dict)  # multipliers of ramp and DC-line rows, (steps, devices)
+
+    def take(self, steps: Ints) -> "Prices":
+        limits = None if self.limits is None else self.limits[steps]
+        links = {name: values[steps] for name, values in self.links.items()}
+        return Prices(self.active[steps], self.reactive[steps], self.energy[steps], limits, links)
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Where a solve starts. With prices, it is a warm start."""
+
+    dispatch: Dispatch
+    prices: Prices | None = None
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The worst violations of the AC problem, recomputed from the dispatch."""
+
+    balance_pu: float
+    limits_pu: float  # voltages, ratings, angles (rad), device ranges, ramps, energy, simultaneous charging
+    worst: str = ""  # names the largest violation
+
+
+@dataclass(frozen=True)
+class Timings:
+    start_s: float = 0.0
+    qp_s: float = 0.0  # in the method's subproblems, of whatever kind
+    power_flow_s: float = 0.0
+    total_s: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    status: Status
+    dispatch: Dispatch  # finite, whatever the status
+    prices: Prices
+    objective: float  # $: generation, terminal and shortage costs
+    cost: float  # $: generation alone
+    residuals: Residuals
+    iterations: int = 0  # subproblems solved: QPs, LPs or nodes
+    inner_iterations: int = 0  # interior-point or simplex iterations in all
+    timings: Timings = field(default_factory=Timings)
+    lower_bound: float | None = None
+    message: str = ""
+    details: dict[str, Any] = field(default_factory=dict)  # a method's own figures, fit for JSON
+
+    @property
+    def usable(self) -> bool:
+        return self.status in ("ok", "feasible")
+
+    def guess(self, steps: Ints) -> Guess:
+        """A warm start for a horizon whose step k resembles this one's `steps[k]`."""
+        return Guess(self.dispatch.take(steps), self.prices.take(steps))
