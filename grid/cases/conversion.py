@@ -1,0 +1,179 @@
+"""From a case's records to the network model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.cases.curves import FREE, matpower_cost
+from grid.cases.reading import Record, Records
+from grid.costs import Costs
+from grid.errors import InputError
+from grid.network import Branches, Buses, DcLines, Generators, Network
+
+# Positions in powerio's `caps`, which are MATPOWER's generator columns after PMIN.
+RAMP_AGC, RAMP_10, RAMP_30, RAMP_Q, APF = range(6, 11)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A network, and what its file says of the generators beyond one operating point. Arrays are (generators,)."""
+
+    network: Network
+    has_cost: Bools
+    ramp_mw_per_h: Floats  # inf for none
+    ramp_mvar_per_h: Floats
+    participation: Floats
+
+
+def convert(records: Records, path: Path) -> Case:
+    try:
+        return _convert(records, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _convert(records: Records, name: str) -> Case:
+    if not (np.isfinite(records.base_mva) and records.base_mva > 0):
+        raise InputError(f"the base power is {records.base_mva} MVA; it must be positive")
+    position = {bus["id"]: row for row, bus in enumerate(records.buses)}
+    if len(position) < len(records.buses):
+        repeated = next(bus["id"] for row, bus in enumerate(records.buses) if position[bus["id"]] != row)
+        raise InputError(f"bus {repeated} is listed twice; give each bus its own number")
+    buses = _buses(records, position)
+    machines = records.generators + [end for line in records.dc_lines for end in _converters(line)]
+    generators = _generators(machines, records.reactive_costs, position, buses.in_service)
+    sending = len(records.generators) + 2 * np.arange(len(records.dc_lines))
+    dc_lines = DcLines(sending, sending + 1, _column(records.dc_lines, "loss0"), _column(records.dc_lines, "loss1"))
+    has_cost = np.array([machine["cost"] is not None for machine in machines], bool)
+    caps = np.array([[cap or 0 for cap in machine.get("caps") or [0] * 11] for machine in machines], float)
+    caps = caps.reshape(-1, 11)
+    notes = records.notes + _remarks(records, caps, generators.in_service & ~has_cost)
+    branches = _branches(records.branches, position, buses.in_service)
+    network = Network(name, float(records.base_mva), buses, branches, generators, dc_lines, tuple(notes))
+    if not network.islands.energised.any():
+        raise InputError("no generator is in service, so nothing holds the voltage; put one in service")
+    # MATPOWER's three active ramp columns: the one over the longest interval is the nearest to a dispatch step.
+    rates = [caps[:, RAMP_30] * 2, caps[:, RAMP_10] * 6, caps[:, RAMP_AGC] * 60]
+    active = np.select([rate > 0 for rate in rates], rates, np.inf)
+    return Case(network, has_cost, active, np.where(caps[:, RAMP_Q] > 0, caps[:, RAMP_Q] * 60, np.inf), caps[:, APF])
+
+
+def _column(rows: list[Record], key: str) -> Floats:
+    return np.array([row[key] for row in rows], float)
+
+
+def _positions(rows: list[Record], key: str, position: dict[int, int], what: str) -> Ints:
+    found = np.array([position.get(row[key], -1) for row in rows], int)
+    if (found < 0).any():
+        row = int(np.argmin(found))
+        raise InputError(f"{what} {row + 1} is at bus {rows[row][key]}, which is not in the bus table")
+    return found
+
+
+def _refuse(faulty: Bools, what: str, labels: Ints, cause: str) -> None:
+    if faulty.any():
+        others = f" (and {faulty.sum() - 1} more)" if faulty.sum() > 1 else ""
+        raise InputError(f"{what} {labels[faulty][0]}{others} {cause}")
+
+
+def _buses(records: Records, position: dict[int, int]) -> Buses:
+    def total(rows: list[Record], real: str, imaginary: str, what: str) -> Complexes:
+        rows = [row for row in rows if row["in_service"]]
+        sums = np.zeros(len(position), complex)
+        np.add.at(sums.real, at := _positions(rows, "bus", position, what), _column(rows, real))
+        np.add.at(sums.imag, at, _column(rows, imaginary))
+        return sums
+
+    rows = records.buses
+    number, kind = np.array(list(position), int), np.array([bus["kind"] for bus in rows])
+    load, shunt = total(records.loads, "p", "q", "load"), total(records.shunts, "g", "b", "shunt")
+    low, high, vm, va = (_column(rows, key) for key in ("vmin", "vmax", "vm", "va"))
+    _refuse(~np.isfinite([load, shunt, low, high]).all(axis=0), "bus", number, "has a value that is not finite")
+    live = kind != "ISOLATED"
+    _refuse(live & ((low > high) | (high <= 0)), "bus", number, "has no voltage between its limits; correct them")
+    solved = np.isfinite(vm) & np.isfinite(va) & (vm > 0)
+    voltage = np.where(solved, vm, 1) * np.exp(1j * np.radians(np.where(solved, va, 0)))
+    area = _column(rows, "area").astype(int)
+    return Buses(number, live, kind == "REF", area, load, shunt / records.base_mva, low, high, voltage)
+
+
+def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> Branches:
+    from_bus, to_bus = (_positions(rows, key, position, "branch") for key in ("from_id", "to_id"))
+    keys = ("r", "x", "g_fr", "b_fr", "g_to", "b_to", "tap", "shift", "rate_a", "angmin", "angmax")
+    values = np.array([_column(rows, key) for key in keys])
+    r, x, g_from, b_from, g_to, b_to, ratio, shift, rating, low, high = values
+    live = (_column(rows, "in_service") > 0) & live_bus[from_bus] & live_bus[to_bus]
+    labels = np.arange(1, len(rows) + 1)
+    unreadable = ~np.isfinite(values[:8]).all(axis=0) | np.isnan(values).any(axis=0)
+    _refuse(unreadable, "branch", labels, "has a value that is not finite")
+    _refuse(live & (r == 0) & (x == 0), "branch", labels, "has no impedance; give it a reactance such as 1e-5 p.u.")
+    _refuse(live & (from_bus == to_bus), "branch", labels, "joins a bus to itself; take it out of service")
+    _refuse(live & (rating < 0), "branch", labels, "has a negative rating; use 0 for none")
+    low = np.where((low == 0) | (low <= -360), -np.inf, np.radians(low))
+    high = np.where((high == 0) | (high >= 360), np.inf, np.radians(high))
+    _refuse(live & (low > high), "branch", labels, "has its angle limits in the wrong order")
+    tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift))
+    shunts = g_from + 1j * b_from, g_to + 1j * b_to
+    return Branches(from_bus, to_bus, live, r + 1j * x, *shunts, tap, np.where(rating > 0, rating, np.inf), low, high)
+
+
+def _converters(line: Record) -> tuple[Record, Record]:
+    """A DC line's two ends as generators. The sending end's injection is minus the flow."""
+    low, high, loss_mw, factor = (float(line[key]) for key in ("pmin", "pmax", "loss0", "loss1"))
+    free = {"model": 2, "coeffs": []}
+
+    def end(bus: int, side: str, p_min: float, p_max: float, p: float, cost: Record) -> Record:
+        reactive = {"qmin": line[f"qmin{side}"], "qmax": line[f"qmax{side}"], "qg": line[f"q{side}"]}
+        active = {"pmin": p_min, "pmax": p_max, "pg": p, "cost": cost}
+        return {"bus": bus, "in_service": line["in_service"], "vg": line[f"v{side}"]} | active | reactive
+
+    received = ((1 - factor) * flow - loss_mw for flow in (low, high, float(line["pf"])))
+    sending = end(line["from"], "f", -high, -low, -float(line["pf"]), _mirrored(line["cost"] or free))
+    return sending, end(line["to"], "t", next(received), next(received), next(received), free)
+
+
+def _mirrored(cost: Record) -> Record:
+    """The same cost as a function of −p."""
+    values = np.array(cost["coeffs"], float)
+    if cost["model"] == 1:
+        return {"model": 1, "coeffs": (values.reshape(-1, 2)[::-1] * [-1, 1]).ravel()}
+    return {"model": cost["model"], "coeffs": values * (-1) ** np.arange(len(values))[::-1]}
+
+
+def _costs(curves: list[Record | None], live: Bools) -> Costs:
+    converted = []
+    for row, curve in enumerate(curves):
+        try:
+            converted.append(FREE if curve is None else matpower_cost(curve["model"], curve["coeffs"]))
+        except InputError as error:
+            if live[row]:
+                raise InputError(f"generator {row + 1}: {error}") from None
+            converted.append(FREE)
+    return Costs.stack(converted)
+
+
+def _generators(rows: list[Record], reactive: list[Record], position: dict[int, int], live_bus: Bools) -> Generators:
+    if not rows:
+        raise InputError("the case has no generators")
+    bus = _positions(rows, "bus", position, "generator")
+    live = (_column(rows, "in_service") > 0) & live_bus[bus]
+    values = np.array([_column(rows, key) for key in ("pmin", "pmax", "qmin", "qmax", "pg", "qg", "vg")])
+    p_min, p_max, q_min, q_max, p, q, vm = values
+    labels = np.arange(1, len(rows) + 1)
+    _refuse(np.isnan(values).any(axis=0), "generator", labels, "has a value that is not a number")
+    _refuse(live & ((p_min > p_max) | (q_min > q_max)), "generator", labels, "has a minimum above its maximum")
+    reactive_costs = _costs([*reactive, *[None] * (len(rows) - len(reactive))], live) if reactive else None
+    costs = _costs([row["cost"] for row in rows], live)
+    return Generators(bus, live, p_min, p_max, q_min, q_max, p, q, np.where(vm > 0, vm, 1), costs, reactive_costs)
+
+
+def _remarks(records: Records, caps: Floats, costless: Bools) -> list[str]:
+    notes = []
+    if costless.any():
+        notes.append(f"The case gives no cost for {costless.sum()} generators in service.")
+    if records.dc_lines:
+        first, count = len(records.generators) + 1, len(records.dc_lines)
+        notes.append(f"The ends of the {count} DC line(s) are generators {first} to {first + 2 * count - 1}.")
+    return notes
