@@ -1,8 +1,4 @@
-"""IPOPT, through CasADi, on the polar statement: the oracle of the tests and the peer of the benchmarks.
-
-CasADi differentiates one circuit. That function is mapped over all circuits and assembled by sparse products, so a
-model is quick to build and IPOPT's evaluations cost little beside its factorisations.
-"""
+"""IPOPT, through CasADi, on the polar statement: the oracle of the tests and the peer of the benchmarks."""
 
 from dataclasses import dataclass
 from time import perf_counter, process_time
@@ -11,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from opf.solution import Dispatch, Prices
+from tests.oracles.expressions import expressions, parameter_values
 from tests.oracles.statement import Statement
 
 COLD_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 1000, "tol": 1e-8}
@@ -67,7 +64,7 @@ class IpoptModel:
         solver = self._solver(statement, warm is not None)
         variables, rows = statement.variables, statement.rows
         (lbx, ubx), (lbg, ubg) = variables.bounds(), rows.bounds()
-        data = np.concatenate([statement.linear.data, statement.cost.ravel("F"), statement.circuits.ravel("F")])
+        data = parameter_values(statement)
         given = {"x0": _cold_start(statement, start), "p": data, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
         if warm is not None:
             given["x0"] = variables.pack(warm[0], given["x0"])
@@ -110,59 +107,10 @@ def solve_ipopt(problem, charging=None, start="flat", **options):
     return result
 
 
-def _circuit_functions():
-    """The flows of a transformer and Π circuit; with their Jacobian; and the Hessian of their weighted sum."""
-    state, data, weights = ca.SX.sym("state", 3), ca.SX.sym("data", 8), ca.SX.sym("weights", 6)
-    difference, v_from, v_to = ca.vertsplit(state)
-    g, b, g_from, b_from, g_to, b_to, ratio, shift = ca.vertsplit(data)
-    behind_tap = v_from / ratio
-    cos, sin = behind_tap * v_to * ca.cos(difference - shift), behind_tap * v_to * ca.sin(difference - shift)
-    p_from, q_from = (g + g_from) * behind_tap**2 - g * cos - b * sin, -(b + b_from) * behind_tap**2 + b * cos - g * sin
-    p_to, q_to = (g + g_to) * v_to**2 - g * cos + b * sin, -(b + b_to) * v_to**2 + b * cos + g * sin
-    flows = ca.vertcat(p_from, q_from, p_to, q_to, p_from**2 + q_from**2, p_to**2 + q_to**2)
-    jacobian, hessian = ca.jacobian(flows, state), ca.hessian(ca.dot(weights, flows), state)[0]
-    return (
-        ca.Function("flows", [state, data], [flows], {"cse": True}),
-        ca.Function("jacobian", [state, data], [ca.densify(jacobian)], {"cse": True}),
-        ca.Function("hessian", [state, data, weights], [ca.densify(hessian)], {"cse": True}),
-    )
-
-
-def _pattern(matrix):
-    return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
-
-
 def _build(statement, options):
-    (height, width), count, degree = statement.linear.shape, statement.circuits.shape[1], statement.cost.shape[1]
-    ends = np.cumsum([0, statement.linear.nnz, statement.cost.size, statement.circuits.size]).tolist()
-    x, data = ca.MX.sym("x", width), ca.MX.sym("data", ends[-1])
-    linear, cost, circuits = ca.vertsplit(data, ends)
-    linear = ca.sparsity_cast(linear, _pattern(statement.linear))
-    cost, circuits = ca.horzsplit(ca.reshape(cost, width, degree)), ca.reshape(circuits, 8, count)
-    gather, scatter = (ca.DM(_pattern(matrix), matrix.data) for matrix in (statement.gather, statement.scatter))
-    flows, jacobian, hessian = (function.map(count) for function in _circuit_functions())
-
-    def block_diagonal(blocks):
-        return ca.sparsity_cast(blocks, ca.kron(ca.Sparsity.diag(count), ca.Sparsity.dense(blocks.size1(), 3)))
-
-    state = ca.reshape(gather @ x, 3, count)
-    objective = sum(ca.dot(column, x ** (d + 1)) for d, column in enumerate(cost))
-    rows = ca.densify(linear @ x + scatter @ ca.vec(flows(state, circuits)))
-    slopes = linear + scatter @ (block_diagonal(jacobian(state, circuits)) @ gather)
-    sigma, multipliers = ca.MX.sym("sigma"), ca.MX.sym("multipliers", height)
-    weights = ca.reshape(scatter.T @ multipliers, 6, count)
-    curvature = gather.T @ (block_diagonal(hessian(state, circuits, ca.densify(weights))) @ gather)
-    curvature += ca.diag(sigma * sum(d * (d + 1) * cost[d] * x ** (d - 1) for d in range(1, degree)))
-    settings = {
-        "ipopt": options,
-        "print_time": False,
-        "record_time": True,
-        "calc_lam_p": False,
-        "no_nlp_grad": True,
-        "jac_g": ca.Function("nlp_jac_g", [x, data], [rows, slopes]),
-        "hess_lag": ca.Function("nlp_hess_l", [x, data, sigma, multipliers], [ca.triu(curvature)]),
-    }
-    return ca.nlpsol("opf", "ipopt", {"x": x, "p": data, "f": objective, "g": rows}, settings)
+    nlp, derivatives = expressions(statement)
+    settings = {"ipopt": options, "print_time": False, "record_time": True, "calc_lam_p": False, "no_nlp_grad": True}
+    return ca.nlpsol("opf", "ipopt", nlp, settings | derivatives)
 
 
 def _cold_start(statement, start):
