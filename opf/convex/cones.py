@@ -1,0 +1,81 @@
+"""Cone programs in matrix form: what the relaxations and the DC model hand to a solver.
+
+    minimise    constant + Σ linear·z + quadratic·z²
+    subject to  lower ≤ z ≤ upper,  and matrix·z + offset in a cone, for each named constraint
+
+The Lagrangian is the cost less Σ dual·(matrix·z + offset). With rows written as right side − left side, duals have
+the signs of `opf.program`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from grid.arrays import Floats, Ints
+
+# Each "semidefinite" cone is an upper triangle by columns, with off-diagonal entries scaled by √2.
+Cone = Literal["zero", "nonnegative", "second_order", "semidefinite"]
+Entries = tuple[Ints | int, Ints, Floats | float]  # row, column and value, broadcast together
+
+
+class ModelError(Exception):
+    """A convex model cannot be built or solved for this program. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    cone: Cone
+    matrix: csr_array
+    offset: Floats
+    size: int = 1  # consecutive rows in each cone
+
+    def value(self, z: Floats) -> Floats:
+        return self.matrix @ z + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class ConeProgram:
+    linear: Floats
+    quadratic: Floats  # at least 0
+    constant: float
+    lower: Floats
+    upper: Floats
+    constraints: dict[str, Constraint]
+
+    def objective(self, z: Floats) -> float:
+        return self.constant + float(self.linear @ z + self.quadratic @ z**2)
+
+
+@dataclass(frozen=True, eq=False)
+class ConeSolution:
+    """What a solver claims. Only `opf.convex.duality` turns that into a bound or a proof."""
+
+    status: Literal["solved", "inaccurate", "infeasible", "failed"]
+    z: Floats
+    duals: dict[str, Floats]  # a certificate of infeasibility, if that is the status and the solver gave one
+    iterations: int = 0
+
+    @property
+    def has_point(self) -> bool:
+        return self.status in ("solved", "inaccurate")
+
+
+def sparse_rows(shape: tuple[int, int], entries: Sequence[Entries]) -> csr_array:
+    parts = [np.broadcast_arrays(*part) for part in entries]
+    row, column, value = (np.concatenate([part[k].ravel() for part in parts]) for k in range(3))
+    keep = value != 0
+    return csr_array((value[keep], (row[keep], column[keep])), shape)
+
+
+def widened(matrix: csr_array, width: int) -> csr_array:
+    """The same rows, with empty columns added on the right."""
+    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
+
+
+def box_minimiser(linear: Floats, quadratic: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Where each linear·z + quadratic·z² is least within its bounds; nearest to 0 if it is constant."""
+    downhill = np.select([linear > 0, linear < 0], [-np.inf, np.inf], 0.0)
+    return np.clip(np.divide(-linear, 2 * quadratic, out=downhill, where=quadratic > 0), lower, upper)

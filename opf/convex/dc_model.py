@@ -1,0 +1,111 @@
+"""A program under the DC model: one balance for each island, and a row of transfer factors for each limit that binds.
+
+With angles as variables, storage would tie the steps' networks together and fill the solver's factor.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array, vstack
+
+from grid.arrays import Floats
+from opf.convex.cones import ConeProgram, ConeSolution, Constraint, widened
+from opf.convex.devices import device_columns, relax_devices
+from opf.convex.linear_network import LinearNetwork, case_voltage
+from opf.program import Point, Program
+
+_OVERLOAD_PU = 1e-7
+_ROWS_A_ROUND = 30  # in each block: relieving the worst overloads relieves most of the others
+
+
+class DcModel:
+    """Remembers the limits that it has had to state, from one solve to the next."""
+
+    def __init__(self, program: Program, loss_fraction: float = 0.0) -> None:
+        self.program = program
+        self.solves = self.iterations = 0
+        linear = {network: LinearNetwork(network) for network in set(program.networks)}
+        self.networks = [linear[network] for network in program.networks]
+        shunts = np.array([network.buses.shunt_pu.real * network.islands.energised for network in program.networks])
+        self.demand = program.load.real + loss_fraction * np.maximum(program.load.real, 0) + shunts
+        self._injection = widened(program.injection_matrix().real, device_columns(program))
+        self._injection.eliminate_zeros()
+        self._islands = csr_array(block_diag([csr_array(network.membership) for network in self.networks]))
+        self._balance = Constraint("zero", self._islands @ self._injection, -(self._islands @ self.demand.ravel()))
+        self.watched = np.zeros((0, 3), int)  # block, branch, and +1 for the greatest flow or −1 for the least
+        self._factors = csr_array((0, self.demand.size))
+        self._flow = Constraint("nonnegative", csr_array((0, self._injection.shape[1])), np.zeros(0))
+
+    def cone_program(self, program: Program) -> ConeProgram:
+        """With the costs and bounds of `program`. Links on voltage magnitudes mean nothing here, and are left out."""
+        devices = relax_devices(program, np.zeros(0), np.zeros(0))
+        links, stated = devices.constraints["links"], np.diff(program.voltage_links.indptr) == 0
+        if not stated.all():
+            links = Constraint("zero", csr_array(links.matrix.multiply(stated[:, None])), links.offset * stated)
+            links.matrix.eliminate_zeros()
+        rows = {"links": links, "balance": self._balance, "flow": self._flow}
+        return replace(devices, constraints=devices.constraints | rows)
+
+    def solve(
+        self, program: Program, solver: Callable[[ConeProgram], ConeSolution], rounds: int | None = None
+    ) -> ConeSolution:
+        """Solve and add the overloads until there are none. A single round is the copper plate."""
+        last = None if rounds is None else self.solves + rounds
+        while True:
+            solution = solver(self.cone_program(program))
+            self.solves += 1
+            self.iterations += solution.iterations
+            if not solution.has_point or self.solves == last or not self._watch_overloads(solution.z):
+                return solution
+
+    def angles(self, z: Floats) -> Floats:
+        net = (self._injection @ z).reshape(self.demand.shape) - self.demand
+        return np.array([network.angles(injection) for network, injection in zip(self.networks, net, strict=True)])
+
+    def _watch_overloads(self, z: Floats) -> bool:
+        watched, factors, offsets = [self.watched], [self._factors], [self._flow.offset]
+        buses = self.demand.shape[1]
+        for block, (network, angles) in enumerate(zip(self.networks, self.angles(z), strict=True)):
+            flows, (least, greatest) = network.flows(angles), network.flow_range
+            excess = np.stack([flows - greatest, least - flows])
+            _, known, sign = self.watched[self.watched[:, 0] == block].T
+            excess[(1 - sign) // 2, known] = 0
+            worst = np.argsort(-excess, axis=None)[: max(_ROWS_A_ROUND, len(known))]
+            side, branch = np.unravel_index(worst[excess.ravel()[worst] > _OVERLOAD_PU], excess.shape)
+            if not len(branch):
+                continue
+            sign = 1 - 2 * side
+            rows = sign[:, None] * network.transfer_factors(branch)
+            rows = csr_array(rows * (abs(rows) > 1e-11))
+            factors.append(
+                csr_array((rows.data, rows.indices + block * buses, rows.indptr), (len(branch), self.demand.size))
+            )
+            idle = network.flows(network.angles(-self.demand[block]))[branch]
+            offsets.append(sign * (np.where(sign > 0, greatest[branch], least[branch]) - idle))
+            watched.append(np.column_stack([np.full(len(branch), block), branch, sign]))
+        if len(watched) > 1:
+            self.watched, self._factors = np.concatenate(watched), vstack(factors, "csr")
+            self._flow = Constraint("nonnegative", -self._factors @ self._injection, np.concatenate(offsets))
+        return len(watched) > 1
+
+    def read_point(self, solution: ConeSolution) -> Point:
+        """Voltage magnitudes are the case's set-points."""
+        magnitudes = np.array([abs(case_voltage(network)) for network in self.program.networks])
+        flow_prices = np.maximum(solution.duals["flow"], 0)
+        prices = self._islands.T @ solution.duals["balance"] - self._factors.T @ flow_prices
+        limit_prices = np.zeros((len(self.networks), len(self.program.networks[0].branches), 4))
+        for (block, branch, sign), price in zip(self.watched, flow_prices, strict=True):
+            network = self.networks[block]
+            if sign * network.flow_range[(1 + sign) // 2][branch] == network.rating[branch]:
+                limit_prices[block, branch, (1 - sign) // 2] += price
+            else:
+                slope = sign * network.susceptance[branch]
+                limit_prices[block, branch, 2 if slope > 0 else 3] += price * abs(slope)
+        return Point(
+            solution.z[: len(self.program.lower)],
+            magnitudes * np.exp(1j * self.angles(solution.z)),
+            prices.reshape(self.demand.shape) + 0j,
+            solution.duals["links"],
+            limit_prices,
+        )

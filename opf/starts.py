@@ -1,0 +1,76 @@
+"""Where a solve begins when it is given no guess."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.flows import sum_at_buses
+from opf.convex.cones import ModelError
+from opf.convex.devices import shift_injections
+from opf.convex.linear_network import case_voltage
+from opf.options import Start
+from opf.program import Point, Program
+
+ROUGH = 1e-3  # all the accuracy that a start needs
+
+
+@dataclass(frozen=True, eq=False)
+class StartingPoint(Point):
+    start: Start = "flat"  # the kind that was used
+    message: str = ""  # why that is not the kind that was asked for
+
+
+def starting_point(program: Program, start: Start, tolerance: float = ROUGH) -> StartingPoint:
+    """A finite point within the variables' bounds. A start that fails gives way to the next: socp, dc, flat."""
+    faults = []
+    if start in ("socp", "dc"):
+        from opf.convex.start import dc_start, socp_start
+
+        kinds: tuple[Start, ...] = ("socp", "dc") if start == "socp" else ("dc",)
+        for kind in kinds:
+            try:
+                return _labelled((socp_start if kind == "socp" else dc_start)(program, tolerance), kind, faults)
+            except ModelError as fault:
+                faults.append(str(fault))
+    if start == "case":
+        return _labelled(_case_start(program), "case", faults)
+    return _labelled(_flat_start(program), "flat", faults)
+
+
+def _labelled(point: Point, start: Start, faults: list[str]) -> StartingPoint:
+    message = f"used the {start} start, because {' and '.join(dict.fromkeys(faults))}" if faults else ""
+    return StartingPoint(
+        **{item.name: getattr(point, item.name) for item in fields(point)}, start=start, message=message
+    )
+
+
+def _flat_start(program: Program) -> Point:
+    """1 p.u. at angle 0, or the nearest voltage allowed, and each variable in the middle of its range."""
+    magnitude = np.array([np.clip(1.0, n.buses.vm_min_pu, n.buses.vm_max_pu) for n in program.networks])
+    return Point(_middle(program), magnitude + 0j)
+
+
+def _middle(program: Program) -> Floats:
+    """But storage is idle."""
+    x, bounded = np.clip(0.0, program.lower, program.upper), np.isfinite(program.lower) & np.isfinite(program.upper)
+    bounded[program.exclusive] = False
+    x[bounded] = (program.lower[bounded] + program.upper[bounded]) / 2
+    return x
+
+
+def _case_start(program: Program) -> Point:
+    """The case's own voltages, and at each bus with generators their scheduled output. Other injections are 0."""
+    x, buses = _middle(program), program.load.shape[1]
+    x[program.block >= 0] = np.clip(0.0, program.lower, program.upper)[program.block >= 0]
+    scheduled = np.concatenate(
+        [
+            sum_at_buses(n.generators.bus, n.live_generators * (n.generators.p_mw + 1j * n.generators.q_mvar), buses)
+            / n.base_mva
+            for n in program.networks
+        ]
+    )
+    return Point(
+        shift_injections(program, x, scheduled - program.injection_matrix() @ x),
+        np.array([case_voltage(n) for n in program.networks]),
+    )
