@@ -8,7 +8,7 @@ the signs of `opf.program`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -79,3 +79,24 @@ def box_minimiser(linear: Floats, quadratic: Floats, lower: Floats, upper: Float
     """Where each linear·z + quadratic·z² is least within its bounds; nearest to 0 if it is constant."""
     downhill = np.select([linear > 0, linear < 0], [-np.inf, np.inf], 0.0)
     return np.clip(np.divide(-linear, 2 * quadratic, out=downhill, where=quadratic > 0), lower, upper)
+
+
+def without_cost(program: ConeProgram) -> ConeProgram:
+    zero = np.zeros_like(program.linear)
+    return replace(program, linear=zero, quadratic=zero, constant=0.0)
+
+
+def elastic(program: ConeProgram, prices: dict[str, float]) -> ConeProgram:
+    """Minimise only the violation of the named constraints, at these prices. Its columns follow the program's."""
+    signs = {name: [1.0, -1.0] if program.constraints[name].cone == "zero" else [1.0] for name in prices}
+    costs = [np.full(len(signs[name]) * len(program.constraints[name].offset), price) for name, price in prices.items()]
+    linear = np.concatenate([np.zeros_like(program.linear), *costs])
+    first, added = len(program.linear), len(linear) - len(program.linear)
+    constraints = {name: replace(c, matrix=widened(c.matrix, len(linear))) for name, c in program.constraints.items()}
+    for name, cost in zip(prices, costs, strict=True):
+        matrix, column = constraints[name].matrix, first + np.arange(len(cost)).reshape(-1, len(signs[name]))
+        slack = sparse_rows(matrix.shape, [(np.arange(len(column))[:, None], column, np.array(signs[name]))])
+        constraints[name] = replace(constraints[name], matrix=matrix + slack)
+        first += len(cost)
+    lower, upper = np.append(program.lower, np.zeros(added)), np.append(program.upper, np.full(added, np.inf))
+    return ConeProgram(linear, np.zeros_like(linear), 0.0, lower, upper, constraints)

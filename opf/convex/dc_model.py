@@ -23,7 +23,7 @@ class DcModel:
     """Remembers the limits that it has had to state, from one solve to the next."""
 
     def __init__(self, program: Program, loss_fraction: float = 0.0) -> None:
-        self.program = program
+        self.program, self.loss_fraction = program, loss_fraction
         self.solves = self.iterations = 0
         linear = {network: LinearNetwork(network) for network in set(program.networks)}
         self.networks = [linear[network] for network in program.networks]
@@ -59,16 +59,36 @@ class DcModel:
             if not solution.has_point or self.solves == last or not self._watch_overloads(solution.z):
                 return solution
 
+    def _net_injections(self, z: Floats) -> Floats:
+        return (self._injection @ z).reshape(self.demand.shape) - self.demand
+
     def angles(self, z: Floats) -> Floats:
-        net = (self._injection @ z).reshape(self.demand.shape) - self.demand
-        return np.array([network.angles(injection) for network, injection in zip(self.networks, net, strict=True)])
+        return np.array(
+            [network.angles(net) for network, net in zip(self.networks, self._net_injections(z), strict=True)]
+        )
+
+    def surplus(self, z: Floats) -> Floats:
+        """(blocks,) supply less demand, in the island where they differ most."""
+        islands = (
+            network.membership @ net for network, net in zip(self.networks, self._net_injections(z), strict=True)
+        )
+        return np.array([max(values, key=abs, default=0.0) for values in islands])
+
+    def violation(self, z: Floats) -> float:
+        """The worst miss of a balance, a link or any branch's limit."""
+        program, products = self.program, self.program.products
+        links = program.links @ z[: len(program.lower)] - program.link_rhs
+        np.add.at(links, products.row, products.coefficient * z[products.first] * z[products.second])
+        misses = [abs(self.surplus(z)), abs(links[np.diff(program.voltage_links.indptr) == 0])]
+        for network, angles in zip(self.networks, self.angles(z), strict=True):
+            misses.append(network.overloads(angles).ravel())
+        return float(np.concatenate(misses).max(initial=0))
 
     def _watch_overloads(self, z: Floats) -> bool:
         watched, factors, offsets = [self.watched], [self._factors], [self._flow.offset]
         buses = self.demand.shape[1]
         for block, (network, angles) in enumerate(zip(self.networks, self.angles(z), strict=True)):
-            flows, (least, greatest) = network.flows(angles), network.flow_range
-            excess = np.stack([flows - greatest, least - flows])
+            excess, (least, greatest) = network.overloads(angles), network.flow_range
             _, known, sign = self.watched[self.watched[:, 0] == block].T
             excess[(1 - sign) // 2, known] = 0
             worst = np.argsort(-excess, axis=None)[: max(_ROWS_A_ROUND, len(known))]

@@ -81,6 +81,11 @@ class LinearNetwork:
             angles[..., branches.from_bus] - angles[..., branches.to_bus] - np.angle(branches.tap)
         )
 
+    def overloads(self, angles: Floats) -> Floats:
+        """(2, branches) how far each flow is above its greatest, and below its least."""
+        flows, (least, greatest) = self.flows(angles), self.flow_range
+        return np.stack([flows - greatest, least - flows])
+
     def transfer_factors(self, branches: Ints) -> Floats:
         """(branches, buses) the flow for each p.u. injected at a bus and taken out at its reference."""
         return self.laplacian.solve(self.laplacian.incidence[branches].toarray() * self.susceptance[branches, None])

@@ -112,9 +112,15 @@ def _voltage_drop(relaxation: Relaxation) -> Constraint:
 
 
 def _current_cones(relaxation: Relaxation) -> Constraint:
-    """(3): P² + Q² ≤ u·L with u = w_tail/|t|², as ‖(2P, 2Q, u − L)‖ ≤ u + L."""
-    forms = np.tile([[1.0, 0, 0, 1], [0, 2, 0, 0], [0, 0, 2, 0], [1, 0, 0, -1]], (len(relaxation.corridors), 1, 1))
-    forms[..., 0] *= relaxation.corridors.head_form[:, :1]
+    """(3): P² + Q² ≤ u·L with u = w_tail/|t|², as ‖(2P, 2Q, u − L)‖ ≤ u + L.
+
+    Currents are in units of a likely one. Far from that size, u ± L loses the digits that the solver needs.
+    """
+    corridors = relaxation.corridors
+    likely = np.minimum(corridors.greatest_current(relaxation.region) / 3, 0.1 / abs(corridors.impedance))
+    unit = np.maximum(np.minimum(likely, abs(relaxation.program.load).sum(axis=1).max() / 30), 0.2)
+    scales = np.stack([corridors.head_form[:, 0], 1 / unit, 1 / unit, 1 / unit**2], axis=1)
+    forms = np.array([[1, 0, 0, 1], [0, 2, 0, 0], [0, 0, 2, 0], [1, 0, 0, -1]]) * scales[:, None]
     return Constraint("second_order", relaxation.rows(forms), np.zeros(4 * len(forms)), 4)
 
 
@@ -141,8 +147,8 @@ def _angle_limits(relaxation: Relaxation) -> Constraint:
 def _lifted_cuts(relaxation: Relaxation) -> Constraint:
     """Two planes that keep the voltage product away from the origin. They close on |V_tail||V_head| as ranges shrink.
 
-    Within δ of the middle angle φ, Re(product·e^{−jφ}) ≥ cos δ·a·b for magnitudes a and b. At a corner (A, B) where both
-    are least or both greatest, a·b ≥ B·a + A·b − A·B; and each magnitude is at least its chord in w.
+    Within δ of the middle angle φ, Re(product·e^{−jφ}) ≥ cos δ·a·b for magnitudes a and b. At a corner (A, B) where
+    both are least or both greatest, a·b ≥ B·a + A·b − A·B; and each magnitude is at least its chord in w.
     """
     corridors, region = relaxation.corridors, relaxation.region
     narrow = relaxation.narrow[_finite_magnitudes(relaxation)[relaxation.narrow]]
@@ -185,11 +191,11 @@ def read_point(relaxation: Relaxation, solution: ConeSolution) -> Point:
         voltage.reshape(program.load.shape),
         active + 1j * reactive,
         solution.duals["links"],
-        _limit_prices(relaxation, solution),
+        limit_prices(relaxation, solution),
     )
 
 
-def _limit_prices(relaxation: Relaxation, solution: ConeSolution) -> Floats:
+def limit_prices(relaxation: Relaxation, solution: ConeSolution) -> Floats:
     corridors, region, rated = relaxation.corridors, relaxation.region, relaxation.rated
     prices = np.zeros((len(corridors.networks) * len(corridors.networks[0].branches), 4))
     prices[corridors.branch[rated], :2] = solution.duals["rating"][::3].reshape(-1, 2) / corridors.rating[rated, None]

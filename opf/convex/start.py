@@ -24,6 +24,13 @@ def dc_start(program: Program, tolerance: float, rounds: int = _DC_ROUNDS) -> Po
     return _dc_plan(program, tolerance, rounds)[1]
 
 
+def copper_plate_prices(program: Program) -> Floats:
+    """Rough multipliers for the links; 0 if even the copper plate has no solution."""
+    model = DcModel(program, LOSS_FRACTION)
+    found = model.solve(program, solve_clarabel, rounds=1)
+    return found.duals["links"] if found.has_point else np.zeros(len(program.link_rhs))
+
+
 def _dc_plan(program: Program, tolerance: float, rounds: int) -> tuple[DcModel, Point]:
     for loss_fraction in (LOSS_FRACTION, 0.0):  # the allowance alone can overload a branch or exhaust the generators
         model = DcModel(program, loss_fraction)

@@ -1,0 +1,41 @@
+"""`method: dc`. Its status speaks of the DC model; its residuals, like any method's, of the AC one."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from opf.assessment import assess
+from opf.convex.dc_program import solve_dc
+from opf.convex.infeasibility import name_links
+from opf.formulation import formulate
+from opf.options import SolveOptions
+from opf.problem import HorizonProblem
+from opf.solution import Guess, Solution, Timings
+from opf.translation import read_dispatch, read_prices
+
+
+def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = None) -> Solution:
+    """A lossless plan with the case's voltage set-points. The model is convex, so it has no use for `guess`."""
+    began = perf_counter()
+    program, layout = formulate(problem)
+    outcome = solve_dc(program, link_names=name_links(problem, layout))
+    solved = perf_counter()
+    dispatch = read_dispatch(problem, layout, outcome.point)
+    both = np.minimum(
+        dispatch.charge_mw, dispatch.discharge_mw
+    )  # what the interior-point solver leaves: under 1e-7 p.u.
+    dispatch = replace(dispatch, charge_mw=dispatch.charge_mw - both, discharge_mw=dispatch.discharge_mw - both)
+    solution = assess(problem, dispatch, read_prices(problem, layout, outcome.point), options, "failed")
+    notes = [outcome.message]
+    if outcome.status in ("ok", "feasible"):
+        notes.insert(0, f"a DC plan: it misses the AC power balance by up to {solution.residuals.balance_pu:.2g} p.u.")
+    return replace(
+        solution,
+        status=outcome.status,
+        message="; ".join(filter(None, notes)),
+        iterations=outcome.solves,
+        inner_iterations=outcome.iterations,
+        timings=Timings(qp_s=solved - began),
+        details={"model": "dc"},
+    )
