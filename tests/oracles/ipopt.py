@@ -10,16 +10,11 @@ from opf.solution import Dispatch, Prices
 from tests.oracles.expressions import expressions, parameter_values
 from tests.oracles.statement import Statement
 
-COLD_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 1000, "tol": 1e-8}
-WARM_OPTIONS = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-3,
-    "warm_start_bound_push": 1e-4,
-    "warm_start_bound_frac": 1e-4,
-    "warm_start_slack_bound_push": 1e-4,
-    "warm_start_slack_bound_frac": 1e-4,
-    "warm_start_mult_bound_push": 1e-4,
-}
+ORACLE_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 1000, "tol": 1e-8, "mumps_pivot_order": 0}
+# The fastest of those tried on three steps of case3012wp with 300 storage units.
+PEER_OPTIONS = {"mu_strategy": "adaptive", "mu_oracle": "probing"}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+WARM_OPTIONS = {"warm_start_init_point": "yes"} | {f"warm_start_{name}": 1e-2 for name in _PUSHES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +46,11 @@ class IpoptModel:
 
     def __init__(self, problem, options=None, warm_options=None):
         self._problem = problem
-        self._cold = COLD_OPTIONS | (options or {})
+        self._cold = ORACLE_OPTIONS | PEER_OPTIONS | (options or {})
         self._warm = self._cold | WARM_OPTIONS | (warm_options or {})
         self._shape, self._solvers = None, {}
 
-    def solve(self, problem=None, warm=None, charging=None, start="flat"):
+    def solve(self, problem=None, warm=None, charging=None, start="case"):
         """Solve from `warm`, an `IpoptResult.shifted`, or else from the `flat` or the `case` start.
 
         A problem of another shape is rebuilt for, outside the time reported. `charging` is as in `Statement`.
@@ -100,8 +95,8 @@ class IpoptModel:
 
 
 def solve_ipopt(problem, charging=None, start="flat", **options):
-    """One cold solve, which must succeed."""
-    result = IpoptModel(problem, options).solve(charging=charging, start=start)
+    """One cold solve with the monotone barrier, which must succeed."""
+    result = IpoptModel(problem, {"mu_strategy": "monotone"} | options).solve(charging=charging, start=start)
     if not result.ok:
         raise RuntimeError(f"IPOPT stopped with {result.status}")
     return result
