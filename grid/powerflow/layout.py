@@ -1,7 +1,7 @@
 """What the Newton kernel reads: per-unit arrays over nodes, which are buses in elimination order."""
 
-from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,8 +33,17 @@ class Movers(NamedTuple):
     group_island: Ints  # (groups,)
 
 
-@lru_cache(maxsize=4)
+_CIRCUITS: WeakKeyDictionary[Network, Circuit] = WeakKeyDictionary()
+
+
 def circuit_of(network: Network) -> Circuit:
+    """Kept for as long as the network is."""
+    if network not in _CIRCUITS:
+        _CIRCUITS[network] = _assemble(network)
+    return _CIRCUITS[network]
+
+
+def _assemble(network: Network) -> Circuit:
     pattern, islands = eliminate(network), network.islands
     y_ff, y_ft, y_tf, y_tt = network.admittances.T
     f, t, entry = pattern.node[network.branches.from_bus], pattern.node[network.branches.to_bus], pattern.branch_entry
