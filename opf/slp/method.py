@@ -1,0 +1,162 @@
+"""Successive LP: Fig. 1 of Castillo et al. (2016), repeated until its point is feasible and no longer improves."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from grid.flows import branch_flows_mva
+from opf.assessment import assess
+from opf.finishing import balance
+from opf.formulation import formulate
+from opf.options import SolveOptions
+from opf.problem import HorizonProblem
+from opf.program import Point
+from opf.slp import rules
+from opf.slp.highs import LpError, LpSolver
+from opf.slp.starts import first_point
+from opf.slp.subproblem import Iterate, Subproblem
+from opf.solution import Dispatch, Guess, Solution, Status, Timings
+from opf.translation import read_dispatch, read_prices, write_point
+
+_PENALTY_GROWTH = 10.0
+_MOST_RAISES = 4
+
+
+def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = None) -> Solution:
+    return _Search(problem, options, guess).run()
+
+
+class _Search:
+    def __init__(self, problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -> None:
+        began = perf_counter()
+        self.problem, self.options = problem, options
+        program, self.layout = formulate(problem)
+        if guess is None:
+            self.point, self.start_message = first_point(problem, program, self.layout, options)
+        else:
+            self.point, self.start_message = write_point(problem, program, self.layout, guess), ""
+        self.start_s, self.power_flow_s = perf_counter() - began, 0.0
+        self.solver = LpSolver(np.inf if options.time_limit_s is None else began + options.time_limit_s)
+        self.subproblem = Subproblem(program, options.slp, self.solver, _dearest_offer(problem))
+        self.best: Solution | None = None
+        self.passes = self.raises = self.lps = 0
+
+    def run(self) -> Solution:
+        try:
+            return self._passes()
+        except LpError as error:
+            if error.infeasible and self.lps == 0:
+                # Every row of the networks has a slack, so only the devices' own rows can be at fault.
+                message = "proved infeasible: the limits on stored energy, ramps or DC lines contradict each other"
+                return self._report(self._finish(self.point), "infeasible", "unsolved", message)
+            return self._stopped(f"LP {self.lps + 1} ended with HiGHS's status '{error}'")
+
+    def _passes(self) -> Solution:
+        options, step, promised = self.options.slp, rules.OPEN_STEP, np.inf
+        while self.passes < options.max_passes:
+            origin = self.point
+            iterate, solution = self._pass(step)
+            moved = self.point.voltage - origin.voltage
+            last_step, step = step, rules.PROBING_STEP if self.passes == 1 else rules.opening_step(moved)
+            if solution is not None and solution.usable:
+                saved = np.inf if self.best is None else self.best.objective - solution.objective
+                if saved > 0:
+                    self.best = solution
+                    self.best, promised = self._probe(solution)
+                else:
+                    self.point, step = origin, last_step / 4
+                assert self.best is not None
+                if min(abs(saved), promised) <= options.cost_tolerance * max(abs(self.best.objective), 1):
+                    return self._report(self.best, "ok", "optimal", "")
+            elif self._is_penalised(iterate):
+                if self.raises < _MOST_RAISES and self.passes < options.max_passes:
+                    self.raises += 1
+                    self.subproblem.penalty_unit *= _PENALTY_GROWTH
+                    step = max(step, rules.PROBING_STEP)
+                elif self.best is None and solution is not None:
+                    return self._penalised(iterate)
+        return self._stopped(f"stopped after {self.lps} LPs, at the limit of {options.max_passes} passes")
+
+    def _pass(self, step: float) -> tuple[Iterate, Solution | None]:
+        """Fig. 1. The solution is None if the LPs did not converge."""
+        options = self.options.slp
+        self.passes += 1
+        for h in range(options.max_iterations):
+            iterate = self.subproblem.solve(self.point, step, first=self.lps == 0)
+            self.point, self.lps = iterate.point, self.lps + 1
+            if rules.has_converged(iterate, options):
+                solution = self._finish(iterate.point)
+                if solution.usable or self._is_penalised(iterate):
+                    return iterate, solution
+            if self.passes == 1:
+                step = rules.papers_step(iterate, h + 1, self.subproblem.penalty_unit, options)
+            else:
+                step = rules.further_step(iterate, options)
+        return iterate, None
+
+    def _stopped(self, cause: str) -> Solution:
+        solution = self.best or self._finish(self.point)
+        if solution.usable:
+            return self._report(solution, "feasible", "feasible", cause)
+        return self._report(solution, "failed", "unsolved", f"{cause}; {solution.message}")
+
+    def _probe(self, solution: Solution) -> tuple[Solution, float]:
+        """One more LP with a wide step. It gives the prices, and the most that a move could save to first order.
+
+        In a pass's last LP the step is so short that its limits take multipliers that belong to the network's own.
+        """
+        probe = self.subproblem.solve(Point(self.point.x, solution.dispatch.voltage_pu), rules.PROBING_STEP)
+        self.lps += 1
+        prices = read_prices(self.problem, self.layout, probe.point)
+        return replace(solution, prices=prices), solution.objective - probe.offers - probe.penalty
+
+    def _is_penalised(self, iterate: Iterate) -> bool:
+        return iterate.violation > self.options.balance_tolerance_pu
+
+    def _penalised(self, iterate: Iterate) -> Solution:
+        message = "converged with penalties active, which does not prove that there is no feasible point"
+        try:
+            point = self.subproblem.without_penalties(iterate)
+        except LpError as error:
+            point, message = iterate.point, f"{message}; the prices include the penalties ({error})"
+        solution = self._finish(point)
+        return self._report(solution, "infeasible", "penalised", f"{message}; {solution.residuals.worst}")
+
+    def _finish(self, point: Point) -> Solution:
+        began, problem = perf_counter(), self.problem
+        dispatch, _ = balance(problem, read_dispatch(problem, self.layout, point))
+        self.power_flow_s += perf_counter() - began
+        if self.options.slp.branch_limit == "current":
+            problem = _rated_at_voltages(problem, dispatch)
+        return assess(problem, dispatch, read_prices(problem, self.layout, point), self.options, "ok")
+
+    def _report(self, solution: Solution, status: Status, outcome: str, message: str) -> Solution:
+        return replace(
+            solution,
+            status=status,
+            iterations=self.lps,
+            inner_iterations=self.solver.iterations,
+            timings=Timings(self.start_s, self.solver.seconds, self.power_flow_s),
+            message="; ".join(filter(None, [self.start_message, message])),
+            details={"outcome": outcome, "passes": self.passes, "penalty_factor": _PENALTY_GROWTH**self.raises},
+        )
+
+
+def _dearest_offer(problem: HorizonProblem) -> float:
+    """Table I's largest linear cost coefficient, in $ per p.u. for one step. It is at least 1 $/MWh."""
+    fleets = [(network.generators.costs, network.live_generators) for network in set(problem.networks)]
+    price = max(abs(costs.polynomial[:, 1] + costs.jumps.sum(axis=1))[live].max(initial=1) for costs, live in fleets)
+    return float(price * problem.network.base_mva * problem.step_h.max())
+
+
+def _rated_at_voltages(problem: HorizonProblem, dispatch: Dispatch) -> HorizonProblem:
+    """The problem whose ratings this dispatch meets exactly when its currents meet their limits."""
+    networks = []
+    for network, voltage in zip(problem.networks, dispatch.voltage_pu, strict=True):
+        branches, flows = network.branches, abs(np.array(branch_flows_mva(network, voltage)))
+        magnitude = abs(voltage[[branches.from_bus, branches.to_bus]])
+        current = (flows / np.where(magnitude > 0, magnitude, 1)).max(axis=0)
+        rating = branches.rating_mva + flows.max(axis=0) - current
+        networks.append(replace(network, branches=replace(branches, rating_mva=rating)))
+    return replace(problem, networks=tuple(networks))
