@@ -1,0 +1,1 @@
+"""What is believed at one time about the times after it."""

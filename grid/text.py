@@ -1,0 +1,55 @@
+"""Reading users' files: one size check, and one way from bytes to text."""
+
+import codecs
+from pathlib import Path
+
+from grid.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, limit_mb: float) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: " + ("this is not a file" if path.exists() else "there is no such file"))
+        if (size_mb := path.stat().st_size / 1e6) > limit_mb:
+            raise InputError(f"{path}: the file has {size_mb:,.0f} MB, and the limit is {limit_mb:,.0f} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: the file cannot be read ({error.strerror})") from None
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with plain line ends. Unless it is marked or named, the encoding is UTF-8, or failing that Windows-1252."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if marked is None and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    chosen = marked or encoding
+    for candidate in [chosen] if chosen else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f"{path}: {candidate} is not a known encoding; try utf-8, cp1250 or cp1252") from None
+        if "\0" not in text:
+            # DOS programs end a file with Ctrl-Z.
+            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    raise InputError(f"{path}: this is not text in {chosen or 'UTF-8, UTF-16 or Windows-1252'}; save it as UTF-8")
+
+
+def file_version(path: Path) -> tuple[int, ...]:
+    """What changes when a file does, for caches of parsed files."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -1,0 +1,1 @@
+"""The sections of the configuration. An attribute's docstring is its entry in docs/configuration.md."""
