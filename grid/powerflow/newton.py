@@ -20,6 +20,7 @@ _LONGEST_ANGLE_STEP_RAD = 1.5
 _LONGEST_MAGNITUDE_STEP = 0.3
 _MOST_RELEASES = 3  # a bus that keeps returning to its reactive limit stays there
 _MOST_SWITCHING_ROUNDS = 50
+_UNHOLDABLE_PU = 0.01  # held at full output yet this far above its set-point (or the reverse): the voltage has collapsed
 
 
 @njit(cache=True, nogil=True)
@@ -142,19 +143,40 @@ def _step(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _switch(
-    v: Complexes, q: Floats, setpoint: Floats, q_range: Floats, limited: Ints, releases: Ints, margin: float
+    circuit: Circuit,
+    v: Complexes,
+    q: Floats,
+    setpoint: Floats,
+    q_range: Floats,
+    limited: Ints,
+    releases: Ints,
+    margin: float,
 ) -> bool:
-    """Hold regulating buses at a reactive limit that they pass, and release those whose voltage has recovered."""
-    switched = False
+    """Hold regulating buses at a reactive limit that they pass, and release those whose voltage has recovered.
+
+    A round holds buses on one side only, that of the worst excess, since that often cures the other. An island that
+    would be left with no bus to regulate gets back those held on the other side.
+    """
+    free = np.empty(len(v), np.bool_)
     for j in range(len(v)):
-        if setpoint[j] == 0:
-            continue
-        if limited[j] == 0:
-            limited[j] = 1 if q[j] > q_range[j, 1] + margin else -1 if q[j] < q_range[j, 0] - margin else 0
-            switched |= limited[j] != 0
-        elif limited[j] * (abs(v[j]) - setpoint[j]) > margin and releases[j] < _MOST_RELEASES:
-            v[j] *= setpoint[j] / abs(v[j])
-            limited[j], releases[j], switched = 0, releases[j] + 1, True
+        free[j] = setpoint[j] > 0 and limited[j] == 0
+    side, worst = 0, margin
+    for j in np.flatnonzero(free):
+        above, below = q[j] - q_range[j, 1], q_range[j, 0] - q[j]
+        if max(above, below) > worst:
+            side, worst = 1 if above > below else -1, max(above, below)
+    regulated, switched = np.zeros(len(circuit.reference), np.bool_), side != 0
+    for j in np.flatnonzero(free):
+        if side * (q[j] - q_range[j, (side + 1) // 2]) > margin:
+            limited[j] = side
+        else:
+            regulated[circuit.island[j]] = True
+    for j in range(len(v)):
+        if limited[j] != 0 and not free[j] and releases[j] < _MOST_RELEASES:
+            recovered = limited[j] * (abs(v[j]) - setpoint[j]) > margin
+            if recovered or (limited[j] == -side and not regulated[circuit.island[j]]):
+                v[j] *= setpoint[j] / abs(v[j])
+                limited[j], releases[j], switched = 0, releases[j] + 1, True
     return switched
 
 
@@ -204,7 +226,10 @@ def _solve_case(
                 return np.inf, iterations
             mismatch = max(mismatch, size)
         if mismatch <= tolerance:
-            if not _switch(v, q, setpoint, q_range, limited, releases, 10 * tolerance):
+            if not _switch(circuit, v, q, setpoint, q_range, limited, releases, 10 * tolerance):
+                for j in range(nodes):
+                    if limited[j] * (abs(v[j]) - setpoint[j]) > _UNHOLDABLE_PU:
+                        return np.inf, iterations
                 return mismatch, iterations
             since_switch, rounds = 0, rounds + 1
             if rounds > _MOST_SWITCHING_ROUNDS:

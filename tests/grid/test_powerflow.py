@@ -104,6 +104,12 @@ def test_a_bus_holds_its_voltage_or_sits_on_the_reactive_limit_that_explains_why
     assert (to_max[above < -1e-6] < 1e-4).all() and (to_min[above > 1e-6] < 1e-4).all()
 
 
+def test_a_load_beyond_all_reactive_reserve_is_not_called_solved():
+    network = load_network("case14")
+    assert power_flow(network, *case_schedule(network, 1.8), reactive_limits=False).converged
+    assert not power_flow(network, *case_schedule(network, 1.8)).converged
+
+
 def test_each_island_balances_alone_and_one_without_a_generator_is_dead():
     network = load_network("case9")
     network = with_branches(network, in_service=~np.isin(np.arange(9), [2, 7, 8]))  # {1,4,5}, {2,3,6,7,8}, {9}
