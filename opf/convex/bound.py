@@ -38,7 +38,7 @@ def certify(problem: HorizonProblem, solution: Solution) -> Solution:
 
 
 def lower_bound(program: Program, link_prices: Floats | None = None) -> Bound:
-    """No feasible point costs less. A large program is split at `link_prices`: a local optimum's are the ones to give."""
+    """No feasible point costs less. A large program is split at `link_prices`: best, a local optimum's."""
     try:
         if len(program.networks) == 1 or program.load.size <= NODES_AT_ONCE:
             return whole_bound(program)

@@ -75,6 +75,13 @@ def widened(matrix: csr_array, width: int) -> csr_array:
     return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
+def bound_rows(lower: Floats, upper: Floats, low: Ints, high: Ints) -> Constraint:
+    """The lower bounds of the columns `low` and the upper bounds of `high`, as rows."""
+    offset = np.concatenate([-lower[low], upper[high]])
+    entries = [(np.arange(len(low)), low, 1.0), (len(low) + np.arange(len(high)), high, -1.0)]
+    return Constraint("nonnegative", sparse_rows((len(offset), len(lower)), entries), offset)
+
+
 def box_minimiser(linear: Floats, quadratic: Floats, lower: Floats, upper: Floats) -> Floats:
     """Where each linear·z + quadratic·z² is least within its bounds; nearest to 0 if it is constant."""
     downhill = np.select([linear > 0, linear < 0], [-np.inf, np.inf], 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array, vstack
 
 from grid.arrays import Floats
-from opf.convex.cones import ConeProgram, ConeSolution, Constraint, box_minimiser, sparse_rows
+from opf.convex.cones import ConeProgram, ConeSolution, Constraint, bound_rows, box_minimiser
 
 ACCURATE = 1e-8
 _ITERATIONS = 200
@@ -71,9 +71,7 @@ def _typical_price(prices: Floats) -> float:
 
 def _box_rows(program: ConeProgram) -> Constraint:
     low, high = np.flatnonzero(np.isfinite(program.lower)), np.flatnonzero(np.isfinite(program.upper))
-    offset = np.concatenate([-program.lower[low], program.upper[high]])
-    entries = [(np.arange(len(low)), low, 1.0), (len(low) + np.arange(len(high)), high, -1.0)]
-    return Constraint("nonnegative", sparse_rows((len(offset), len(program.lower)), entries), offset)
+    return bound_rows(program.lower, program.upper, low, high)
 
 
 def _ecos(program: ConeProgram, tolerance: float, iterations: int) -> ConeSolution:
