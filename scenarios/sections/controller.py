@@ -81,17 +81,9 @@ class Controller(Section):
     """A solve that takes longer counts as failed. Default: no limit."""
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = SolveOptions.max_iterations
     """AC-QP's interior-point iterations in one solve."""
-    balance_tolerance_pu: Target = Annotated[
-    Annotated[Literal["reference", "initial"], form("word")] | Annotated[Fraction, form("number")],
-    chosen_by(word_or_number, "reference, initial or a fraction"),
-]
-Tolerance = SolveOptions.balance_tolerance_pu
+    balance_tolerance_pu: Tolerance = SolveOptions.balance_tolerance_pu
     """The largest power mismatch of a solved plan."""
-    limit_tolerance_pu: Target = Annotated[
-    Annotated[Literal["reference", "initial"], form("word")] | Annotated[Fraction, form("number")],
-    chosen_by(word_or_number, "reference, initial or a fraction"),
-]
-Tolerance = SolveOptions.limit_tolerance_pu
+    limit_tolerance_pu: Tolerance = SolveOptions.limit_tolerance_pu
     """The largest limit violation of a solved plan."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
     """Threads across the steps of a horizon. Default: one for each core."""

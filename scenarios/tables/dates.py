@@ -61,7 +61,7 @@ def _day_number(text: str, order: DateOrder) -> int:
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b", "", _WEEKDAY.sub("", text)))
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    first, second, third = parts
+    first, second, _ = parts
     if len(first) == 4 and first.isdigit():
         year, month, day = parts
     elif first.isalpha() or (second.isdigit() and order == "month_first" and "." not in text):
