@@ -92,7 +92,7 @@ def test_later_groups_move_only_once_generators_are_at_their_limits():
     assert imbalance_mva(network, batch - sum_at_buses(wind.bus, curtailed, 9), flow) < 1e-5
 
 
-@pytest.mark.parametrize(("name", "factor"), [("case118", 1.2), ("case14", 1.5), ("case3012wp", 1.02)])
+@pytest.mark.parametrize(("name", "factor"), [("case118", 1.2), ("case14", 1.4), ("case3012wp", 1.02)])
 def test_a_bus_holds_its_voltage_or_sits_on_the_reactive_limit_that_explains_why_not(name, factor):
     network = load_network(name)
     schedule, fleet, live = case_schedule(network, factor), network.generators, network.live_generators

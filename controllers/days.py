@@ -1,0 +1,68 @@
+"""What depends on the time of day: γ, and the return of storage to its starting energy.
+
+A day is 24 hours counted from the run's start. The last one ends with the run.
+"""
+
+import numpy as np
+
+from controllers.observation import System
+from controllers.plan import SAME_TIME_H
+from forecasts.forecaster import Forecast
+from grid.arrays import Floats
+from opf.problem import EnergyGoal
+from scenarios.config import Controller as ControllerConfig
+
+DAY_H = 24.0
+PAPER_SCHEDULE = ((15.0, 1e2), (17.0, 1e3), (19.0, 1e4), (21.0, 1e5), (24.0, 1e6))  # (until hour, γ)
+
+
+def scheduled_gamma(settings: ControllerConfig, horizon_end_h: float) -> float:
+    """Equation (2) of the PSCC paper, a constant, or the user's schedule. Schedules repeat daily."""
+    gamma = settings.gamma
+    if isinstance(gamma, int | float):
+        return float(gamma)
+    schedule = PAPER_SCHEDULE if isinstance(gamma, str) else tuple((step.until_h, step.gamma) for step in gamma)
+    hour = horizon_end_h - SAME_TIME_H
+    if schedule[-1][0] <= DAY_H:
+        hour %= DAY_H
+    return next((value for until_h, value in schedule if hour < until_h), schedule[-1][1])
+
+
+def day_ends_h(system: System) -> Floats:
+    """Each on the edge of a step."""
+    steps = np.round(np.arange(DAY_H, system.duration_h + DAY_H, DAY_H) / system.step_h)
+    return np.unique(np.minimum(steps * system.step_h, system.duration_h))
+
+
+def day_around(system: System, time_h: float) -> tuple[float, float]:
+    """The start and end of the day that holds a time within the run."""
+    edges = np.append(0.0, day_ends_h(system))
+    day = np.searchsorted(edges, time_h + SAME_TIME_H) - 1
+    return float(edges[day]), float(edges[day + 1])
+
+
+def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats) -> EnergyGoal:
+    """A goal priced at `end_of_day_price`, but never so dearly that shedding load or a surplus would serve it."""
+    price, shortage = system.settings.end_of_day_price, system.shortage
+    return EnergyGoal(
+        step, lower_mwh, upper_mwh, min(price, shortage.lost_load_price / 2), min(price, shortage.surplus_price / 2)
+    )
+
+
+def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:
+    """The most that each unit's energy can rise, and fall, over some steps."""
+    units, hours = system.storage, np.diff(edges_h) @ forecast.storage_available(edges_h)
+    return units.energy_gain(units.power_mw, 0.0, hours), -units.energy_gain(0.0, units.power_mw, hours)
+
+
+def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[EnergyGoal, ...]:
+    """The starting energy at each day's end in the horizon; at the horizon's end, within reach of it by the next."""
+    home, ends, last = system.initial_mwh, day_ends_h(system), edges_h[-1]
+    at_day_end = np.isclose(edges_h[1:, None], ends, rtol=0, atol=SAME_TIME_H).any(axis=1)
+    goals = [elastic_goal(system, int(step), home, home) for step in np.flatnonzero(at_day_end)]
+    if not at_day_end[-1] and last < ends[-1]:
+        end = day_around(system, last)[1]
+        rise, fall = reach_mwh(system, forecast, np.linspace(last, end, round((end - last) / system.step_h) + 1))
+        if (home - rise > 0).any() or (home + fall < system.storage.energy_mwh).any():
+            goals.append(elastic_goal(system, len(edges_h) - 2, home - rise, home + fall))
+    return tuple(goals)

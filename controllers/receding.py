@@ -1,0 +1,113 @@
+"""The receding-horizon controller: solve the horizon, apply its first step, and keep the rest for next time."""
+
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from controllers.attempts import Solver, attempt, fresh_options
+from controllers.days import return_goals
+from controllers.decision import Controller, Decision, State
+from controllers.observation import Observation, System
+from controllers.plan import Plan
+from controllers.safe import safe_dispatch
+from controllers.secure import SecureSolver, step_columns
+from controllers.terminal import TerminalPolicy, configured_policy
+from forecasts.forecaster import Forecast
+from opf import methods
+from opf.problem import HorizonProblem
+from opf.solution import Guess, Solution
+
+
+class RecedingHorizon(Controller):
+    def __init__(self, system: System, policy: TerminalPolicy | None = None, secure: SecureSolver | None = None):
+        super().__init__(system)
+        self.policy = policy or configured_policy(system)
+        self.secure = secure
+        self.options = system.settings.solve_options()
+        self.last_plan: Plan | None = None
+
+    def problem(self, observation: Observation, forecast: Forecast) -> HorizonProblem:
+        """The horizon problem with its terminal terms."""
+        problem = self.system.problem(observation, forecast)
+        if not len(problem.storage):
+            return problem
+        terminal = self.policy.terminal(observation, forecast)
+        if self.system.settings.end_of_day == "return":
+            terminal = replace(
+                terminal, goals=terminal.goals + return_goals(self.system, forecast, observation.edges_h)
+            )
+        return replace(problem, terminal=terminal)
+
+    def solver(self, forecast: Forecast, final: bool = False) -> Solver:
+        if self.secure is None:
+            return methods.solve
+        return partial(self.secure.solve, now_h=forecast.now_h, issued_h=forecast.issued_h, final=final)
+
+    def decide(self, observation: Observation, forecast: Forecast) -> Decision:
+        began = perf_counter()
+        problem = self.problem(observation, forecast)
+        day_plan_s = perf_counter() - began
+        decision = self._solve_or_fall_back(problem, observation, self.solver(forecast))
+        return replace(
+            decision,
+            gamma=problem.terminal.gamma,
+            reference_mwh=float(self.policy.reference_mwh(observation.edges_h[1]).sum()),
+            day_plan_s=day_plan_s,
+            fallback=decision.fallback or ("no_day_plan" if self.policy.fault else ""),
+            message="; ".join(filter(None, [decision.message, self.policy.fault])),
+        )
+
+    def _solve_or_fall_back(self, problem: HorizonProblem, observation: Observation, solve: Solver) -> Decision:
+        guess = self._guess(observation)
+        tries = (("", self.options, guess), ("fresh_start", fresh_options(self.options, guess is not None), None))
+        attempts, faults = [], []
+        for fallback, options, start in tries:
+            solution, fault = attempt(solve, problem, options, start)
+            if solution is not None:
+                attempts.append(solution)
+            if solution is not None and not fault:
+                self.last_plan = Plan.of(observation.edges_h, problem, solution)
+                decision = with_security(self.last_plan.decision(), solution)
+                if solution.status != "ok" or decision.fallback:
+                    faults.append(solution.message)
+                fallback = fallback or decision.fallback
+                break
+            faults.append(fault)
+        else:
+            if self.last_plan is not None and self.last_plan.covers(observation.now_h):
+                lead = int(self.last_plan.lead_at(observation.now_h))
+                fallback, decision = "last_plan", replace(self.last_plan.decision(lead), plan=None)
+            else:
+                fallback, decision = "safe_dispatch", safe_dispatch(problem)
+        return replace(
+            decision, attempts=tuple(attempts), fallback=fallback, message="; then ".join(dict.fromkeys(faults))
+        )
+
+    def _guess(self, observation: Observation) -> Guess | None:
+        """The shifted last plan. At first, AC-QP takes the day plan, which was itself solved from `start`."""
+        plain = self.options.method == "acqp" and not self.options.as_published
+        plan = self.last_plan or (self.policy.day_plan if plain else None)
+        return None if plan is None else plan.guess(observation.edges_h)
+
+    def state(self) -> State:
+        return {"last_plan": self.last_plan and self.last_plan.state(), "policy": self.policy.state()}
+
+    def restore(self, state: State) -> None:
+        self.last_plan = Plan.restored(state.get("last_plan"))
+        self.policy.restore(state["policy"])
+
+
+def with_security(decision: Decision, solution: Solution) -> Decision:
+    """A secure solution holds only if the plant responds to errors as the solution assumed."""
+    security = solution.details.get("security")
+    if security is None:
+        return decision
+    set_points = decision.set_points
+    if security.get("participation") is not None:
+        set_points = replace(set_points, participation=np.array(security["participation"]))
+    if security.get("wind_share") is not None:
+        set_points = replace(set_points, wind_share=np.array(security["wind_share"]), wind_limit_mw=np.inf)
+    fallback = "unsecured" if security.get("unsecured") else ""
+    return replace(decision, set_points=set_points, columns=step_columns(solution), fallback=fallback)

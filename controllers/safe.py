@@ -1,0 +1,36 @@
+"""The last resort: a dispatch that needs no solver."""
+
+import numpy as np
+
+from controllers.decision import Decision, SetPoints
+from opf.formulation import output_range
+from opf.problem import HorizonProblem
+
+_LOSS_ALLOWANCE = 0.02
+
+
+def safe_dispatch(problem: HorizonProblem) -> Decision:
+    """Storage rests, and an island's generators all run at one fraction of their range, which spreads the flows.
+
+    Voltages are the case's own. The price is the marginal cost of the island's dearest generator that has moved.
+    """
+    network = problem.network
+    fleet, buses, label = network.generators, network.buses, network.islands.label
+    lower, upper = (np.clip(limit[0], -1e6, 1e6) for limit in output_range(problem, reactive=False)[:2])
+    lower, upper = (
+        np.where(network.is_converter, fleet.p_mw, limit) * network.live_generators for limit in (lower, upper)
+    )
+    islands, island = label.max() + 1, label[fleet.bus]
+    demand = np.bincount(label, problem.load_mva[0].real * buses.in_service * (1 + _LOSS_ALLOWANCE), islands)
+    demand -= np.bincount(label[problem.wind.bus], problem.wind_available_mw[0], islands)
+    room = np.bincount(island, upper - lower, islands)
+    fraction = np.clip((demand - np.bincount(island, lower, islands)) / np.where(room > 0, room, 1), 0, 1)
+    p = lower + fraction[island] * (upper - lower)
+
+    magnitude = abs(buses.voltage_pu)
+    magnitude[fleet.bus[network.live_generators]] = fleet.vm_pu[network.live_generators]
+    voltage = np.clip(magnitude, buses.vm_min_pu, buses.vm_max_pu) * np.exp(1j * np.angle(buses.voltage_pu))
+    prices = np.zeros(islands)
+    np.maximum.at(prices, island[p > lower], fleet.costs.marginal(p)[p > lower])
+    set_points = SetPoints(network.live_generators, p, fleet.q_mvar, voltage, np.zeros(len(problem.storage)))
+    return Decision(set_points, prices[label])

@@ -1,0 +1,84 @@
+"""The clock, which counts plant steps, and the order of the processes at one instant."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import simpy
+from simpy.events import NORMAL, EventPriority
+
+from grid.arrays import Floats
+from scenarios.world import World
+
+_ON_EDGE = 1e-6  # of a step
+
+
+class Turn(IntEnum):
+    ACTUALS = 1
+    FORECAST = 2
+    CONTROLLER = 3
+    PLANT = 4
+    RECORDER = 5
+
+
+class Wake(simpy.Event):
+    """A timeout until a process's turn in a step. simpy orders the events of an instant by priority, lowest first.
+
+    Every turn comes after simpy's ordinary events, so a signal sent in one turn arrives before the next.
+    """
+
+    def __init__(self, env: simpy.Environment, step: int, turn: Turn) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None  # as simpy's own Timeout does
+        env.schedule(self, EventPriority(NORMAL + turn), step - env.now)
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """A control step is `ratio` plant steps."""
+
+    control_steps: int
+    control_step_min: float
+    ratio: int
+
+    @staticmethod
+    def of(world: World) -> "Cadence":
+        """The configured plant step, divided as little as puts every event on an edge, but not below a minute.
+
+        Every row of the tables is then one state of the network, and all have one length.
+        """
+        time = world.config.time
+        changes = np.asarray(world.change_times_h) / time.plant_step_h
+        finest = max(int(time.plant_step_h * 60 + _ON_EDGE), 1)
+        fitting = (k for k in range(1, finest) if np.allclose(changes * k, np.round(changes * k), 0, _ON_EDGE))
+        return Cadence(time.steps, time.step_min, time.plant_steps_per_step * next(fitting, finest))
+
+    def notes(self, world: World) -> list[str]:
+        if self.ratio <= world.config.time.plant_steps_per_step:
+            return []
+        return [f"the plant steps every {self.step_h * 60:g} minutes, so that each event falls on the edge of a step"]
+
+    @property
+    def steps(self) -> int:
+        return self.control_steps * self.ratio
+
+    @property
+    def step_h(self) -> float:
+        return self.control_step_min / self.ratio / 60
+
+    def time_h(self, step: int) -> float:
+        return step * self.control_step_min / self.ratio / 60
+
+    def edges_h(self, step: int) -> Floats:
+        return np.array([self.time_h(step), self.time_h(step + 1)])
+
+    def first_step_from(self, time_h: float) -> int:
+        return int(np.ceil(time_h / self.step_h - _ON_EDGE))
+
+    def next_control_edge(self, step: int) -> int:
+        return (step // self.ratio + 1) * self.ratio
+
+    def horizon_edges_h(self, step: int, horizon_steps: int) -> Floats:
+        """From a plant step to the edges of the control steps after it."""
+        later = self.next_control_edge(step) + self.ratio * np.arange(horizon_steps)
+        return np.array([self.time_h(edge) for edge in (step, *later.tolist())])

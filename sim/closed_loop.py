@@ -1,0 +1,112 @@
+"""`simulate`: build the loop from a configuration, run it, and keep what it does."""
+
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from controllers import Controller, RecedingHorizon, System, TerminalPolicy
+from controllers.secure import SecureSolver, is_secure, run_summary
+from forecasts.accuracy import error_by_lead
+from forecasts.forecaster import build_forecaster
+from grid.errors import InputError
+from scenarios.bundle import save_config
+from scenarios.loading import ConfigSource, Overrides, load_config
+from scenarios.world import World, build_world
+from sim.folder import plain
+from sim.output import Folder, has_begun, open_new, resumable_summary
+from sim.plant import Plant
+from sim.processes import ClosedLoop
+from sim.result import Result, load_result
+from sim.store import FolderStore, Store
+from sim.summary import Summary, totals, unfinished
+
+
+def simulate(
+    config: ConfigSource = None,
+    out: Folder | None = None,
+    *,
+    overrides: Overrides = (),
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    controller: Callable[[System], Controller] | None = None,
+    terminal: Callable[[System], TerminalPolicy] | None = None,
+    load_forecast: Callable[..., Any] | None = None,
+    wind_forecast: Callable[..., Any] | None = None,
+) -> Result:
+    """Run the closed loop.
+
+    `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
+    keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
+    that `out` holds. `progress` is called with the steps done and the steps in all. The last four arguments put your
+    own parts in place of the configured ones. Bad input raises `InputError` before anything is written.
+    """
+    began = perf_counter()
+    if resume and (out is None or overwrite):
+        raise InputError("resume needs the folder of the run, and cannot go with overwrite")
+    if controller is not None and terminal is not None:
+        raise InputError("a terminal policy is for the built-in controller; give `controller` or `terminal`, not both")
+    world = build_world(load_config(config, overrides))
+    system = System.of(world)
+    loop = ClosedLoop(
+        world,
+        build_forecaster(world, load_forecast, wind_forecast),
+        controller(system) if controller else built_in_controller(world, terminal(system) if terminal else None),
+        Plant(system, world.participation),
+    )
+    parts = {"controller": controller, "terminal": terminal, "load": load_forecast, "wind": wind_forecast}
+    plug_ins = {key: getattr(part, "__name__", type(part).__name__) for key, part in parts.items() if part}
+    summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
+
+    store: Store
+    if resume and out is not None and has_begun(Path(out)):
+        if resumable_summary(Path(out), summary).get("finished"):
+            return load_result(out)
+        store = FolderStore(Path(out))
+        if (state := store.rewind()) is None:
+            save_config(world.config, Path(out))
+        else:
+            loop.restore(state)
+            summary |= plain(state["so_far"])
+    else:
+        store = open_new(out, world.config, summary, overwrite or resume)
+    began -= summary["wall_s"]
+
+    def keep(step: int, tables: dict[str, pa.Table]) -> None:
+        store.append(step, tables)
+        summary["cost"] += tables["steps"]["cost"][0].as_py()
+        summary["unserved_mwh"] += tables["steps"]["unserved_mw"][0].as_py() * loop.cadence.step_h
+        summary.update(steps=step + 1, wall_s=perf_counter() - began)
+        if (step + 1) % loop.cadence.ratio == 0:
+            so_far = {key: summary[key] for key in ("steps", "cost", "unserved_mwh", "wall_s")}
+            store.checkpoint(loop.state() | {"so_far": so_far}, summary)
+        if progress is not None:
+            progress(step + 1, loop.cadence.steps)
+
+    if progress is not None:
+        progress(loop.first_step, loop.cadence.steps)
+    loop.run(keep)
+    store.close()
+    summary |= _closing_summary(loop, store.read("steps"), store.read("plans"))
+    return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+
+
+def built_in_controller(world: World, policy: TerminalPolicy | None = None) -> RecedingHorizon:
+    return RecedingHorizon(System.of(world), policy, SecureSolver(world) if is_secure(world.config) else None)
+
+
+def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
+    world, cadence = loop.world, loop.cadence
+    summary = totals(steps, cadence.step_h, world, loop.plant.state.stored_mwh)
+    actual = steps.groupby(steps.control_step.rename("step"))[["load_mw", "wind_available_mw"]].mean().reset_index()
+    regular = plans[plans.step % cadence.ratio == 0]
+    summary["forecast_error"] = error_by_lead(
+        regular.assign(step=regular.control_step), actual, world.config.time.step_h
+    )
+    if isinstance(loop.controller, RecedingHorizon) and loop.controller.secure is not None:
+        summary |= run_summary(world.config, steps)
+    return summary

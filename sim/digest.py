@@ -1,0 +1,71 @@
+"""Inputs and results in a few plain lines, for people."""
+
+from controllers.secure import SecureSolver, is_secure
+from forecasts.forecaster import build_forecaster
+from scenarios.config import Config
+from scenarios.summary import describe
+from scenarios.world import build_world
+from sim.clock import Cadence
+from sim.summary import Summary
+
+
+def describe_inputs(config: Config) -> list[tuple[str, str]]:
+    """Read and validate all that a run would, and say what was understood."""
+    world = build_world(config)
+    build_forecaster(world)
+    lines = describe(world) + [("Note", note) for note in Cadence.of(world).notes(world)]
+    return lines + (SecureSolver(world).describe() if is_secure(config) else [])
+
+
+def digest(summary: Summary) -> list[tuple[str, str]]:
+    """(topic, text) pairs. The texts may hold users' names, and are not markup."""
+    lines = [("Note", note) for note in summary["notes"]]
+    if summary["cost"] is not None:
+        lines += _operation(summary)
+    if summary.get("objective") is not None:
+        lines.append(("Objective", f"${summary['objective']:,.2f}"))
+    if summary.get("lower_bound") is not None:
+        gap = "" if summary["gap"] is None else f", a gap of {100 * summary['gap']:.3f}%"
+        lines.append(("Lower bound", f"${summary['lower_bound']:,.2f}{gap}"))
+    if summary.get("violation_bound") is not None and summary["command"] == "solve":
+        rate = summary.get("violation_rate")
+        lines.append(
+            (
+                "Scenarios",
+                f"{summary['support_scenarios']} of {summary['scenarios']} support the solution; "
+                f"violation bound {summary['violation_bound']:.2%}"
+                + ("" if rate is None else f", measured {rate:.2%}"),
+            )
+        )
+    if summary["command"] == "run":
+        work = f"{summary['solves']} solves, median {summary['median_solve_s']:.3g} s"
+        work += f", longest {summary['longest_solve_s']:.3g} s"
+    else:
+        work = f"{summary['iterations']} iterations in {summary['timings']['total_s']:.3g} s"
+    return [*lines, ("Time", f"{work}; {summary['wall_s']:.1f} s in all")]
+
+
+def _operation(summary: Summary) -> list[tuple[str, str]]:
+    lines = [("Generation cost", f"${summary['cost']:,.2f} for {summary['steps'] * summary['step_h']:g} h")]
+    for topic, name in (("Unserved load", "unserved"), ("Surplus", "surplus")):
+        if summary[f"{name}_mwh"] >= 5e-4:
+            lines.append((topic, f"{summary[f'{name}_mwh']:,.3f} MWh, costing ${summary[f'{name}_cost']:,.2f} more"))
+    if available := summary["wind_available_mwh"]:
+        curtailed = summary["wind_curtailed_mwh"]
+        lines.append(("Wind curtailed", f"{curtailed:,.1f} of {available:,.1f} MWh ({curtailed / available:.1%})"))
+    if capacity := summary["storage_capacity_mwh"]:
+        discharged = summary["storage_discharged_mwh"]
+        ends = f"from {summary['initial_energy_mwh']:,.1f} to {summary['final_energy_mwh']:,.1f} MWh"
+        lines.append(("Storage cycled", f"{discharged:,.1f} MWh ({discharged / capacity:.2f} cycles); stored {ends}"))
+    return [*lines, ("Worst violation", _violations(summary))]
+
+
+def _violations(summary: Summary) -> str:
+    if not summary["violation_steps"]:
+        return "none"
+    worst = []
+    if overload := summary["worst_overload_mva"]:
+        worst.append(f"overload of {overload:,.2f} MVA (highest loading {summary['worst_loading_pct']:.1f}%)")
+    if voltage := summary["worst_voltage_violation_pu"]:
+        worst.append(f"voltage {voltage:.4f} p.u. outside its limits")
+    return f"{'; '.join(worst) or 'an angle limit'}; some limit was broken for {summary['violation_h']:g} h"

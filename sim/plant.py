@@ -1,0 +1,170 @@
+"""The plant: the physics that decides what happens, whatever the controller asked for."""
+
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+
+import numpy as np
+
+from controllers.decision import SetPoints
+from controllers.observation import System
+from controllers.plan import NEGLIGIBLE_MW
+from grid.arrays import Bools, Complexes, Floats
+from grid.errors import InputError
+from grid.network import Network
+from sim.balancing import Balancing, Operation
+from sim.outcome import Actuals, FlowStatus, Outcome
+
+_EMERGENCY_SHEDDING = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9)  # fractions of an island's load, tried in turn
+
+
+@dataclass(frozen=True, eq=False)
+class PlantState:
+    stored_mwh: Floats
+    p_mw: Floats  # the latest output, surplus included; NaN for a generator that was not running
+    q_mvar: Floats
+
+
+class Plant:
+    def __init__(self, system: System, participation: Floats) -> None:
+        self.system, self.participation = system, participation
+        unknown = np.full(len(system.network.generators), np.nan)
+        self.state = PlantState(system.initial_mwh.copy(), unknown, unknown)
+
+    def receive(self, set_points: SetPoints, hours: float) -> None:
+        """Take set-points for the next `hours`. Ramp limits bound the whole move made in that time."""
+        _check(set_points, self.system)
+        self._set_points, self._ramp_origin, self._ramp_hours = set_points, self.state, hours
+
+    def operate(self, actuals: Actuals, hours: float) -> Outcome:
+        """Run one step, and move on to its end."""
+        points, units, stored = self._set_points, self.system.storage, self.state.stored_mwh
+        network = self._within_ramps(_running(actuals.network, np.asarray(points.running, bool)))
+        load = actuals.load_mva * network.buses.in_service
+        participation = self.participation if points.participation is None else points.participation
+        balancing = Balancing(self.system.wind, units, participation, load, actuals.wind_available_mw)
+        network, state, lost, status = _settle(balancing, network, self._capped(network, actuals, hours))
+
+        energised, live = network.islands.energised, network.live_generators
+        load = np.where(~energised & (load.real < 0), 0, load)  # a negative load is a generator, which trips
+        storage = state.storage_mw * energised[units.bus]
+        gain = units.energy_gain(np.maximum(-storage, 0), np.maximum(storage, 0), hours)
+        self.state = PlantState(
+            np.clip(stored + gain, 0, units.energy_mwh),
+            np.where(live, state.p_mw, np.nan),
+            np.where(live, state.q_mvar, np.nan),
+        )
+        return Outcome(
+            network=network,
+            voltage_pu=state.voltage_pu,
+            load_mva=load,
+            unserved_mva=np.where(energised, lost + state.shed_mw * (1 + 1j * balancing.mvar_per_mw), load),
+            p_mw=(state.p_mw - state.surplus_mw) * live,
+            q_mvar=state.q_mvar,
+            surplus_mw=state.surplus_mw * live,
+            wind_available_mw=actuals.wind_available_mw,
+            wind_mw=state.wind_mw * energised[self.system.wind.bus],
+            storage_mw=storage,
+            initial_mwh=stored,
+            energy_mwh=self.state.stored_mwh,
+            power_flow=status,
+        )
+
+    def _within_ramps(self, network: Network) -> Network:
+        ramps, fleet, origin = self.system.ramps, network.generators, self._ramp_origin
+        if ramps is None:
+            return network
+
+        def narrowed(lower: Floats, upper: Floats, previous: Floats, rate: Floats | None) -> tuple[Floats, Floats]:
+            move = np.inf if rate is None else rate * self._ramp_hours
+            return np.minimum(np.fmax(lower, previous - move), upper), np.maximum(
+                np.fmin(upper, previous + move), lower
+            )
+
+        p_min, p_max = narrowed(fleet.p_min_mw, fleet.p_max_mw, origin.p_mw, ramps.p_mw_per_h)
+        q_min, q_max = narrowed(fleet.q_min_mvar, fleet.q_max_mvar, origin.q_mvar, ramps.q_mvar_per_h)
+        fleet = replace(fleet, p_min_mw=p_min, p_max_mw=p_max, q_min_mvar=q_min, q_max_mvar=q_max)
+        return replace(network, generators=fleet)
+
+    def _capped(self, network: Network, actuals: Actuals, hours: float) -> Operation:
+        points, fleet, available = self._set_points, network.generators, actuals.wind_available_mw
+        most_charge, most_discharge = self.system.storage.power_limits(self.state.stored_mwh, hours)
+        p = np.clip(points.p_mw, fleet.p_min_mw, fleet.p_max_mw) * network.live_generators
+        return Operation(
+            voltage_pu=np.asarray(points.voltage_pu, complex),
+            p_mw=p,
+            q_mvar=np.asarray(points.q_mvar, float),
+            surplus_mw=np.clip(points.surplus_mw, 0, np.maximum(p, 0)),
+            wind_mw=np.clip(np.minimum(points.wind_share * available, points.wind_limit_mw), 0, available),
+            storage_mw=np.clip(points.storage_mw, -most_charge, most_discharge) * actuals.storage_available,
+            shed_mw=np.maximum(points.shed_mw, np.zeros(len(network.buses))),
+        )
+
+
+def _settle(
+    balancing: Balancing, network: Network, asked: Operation
+) -> tuple[Network, Operation, Complexes, FlowStatus]:
+    """The network as it ends up, its state, and the load cut off to reach one. Each island is rescued on its own."""
+    lost = np.zeros(len(network.buses), complex)
+    if (state := _stable(balancing, network, asked, lost)) is not None:
+        return network, state, lost, "converged"
+    label, generator_bus = network.islands.label, network.generators.bus
+    start, dead = asked.voltage_pu.copy(), np.zeros(len(label), bool)
+    for island in label[network.islands.references]:
+        inside = label == island
+        rescue = _rescue(balancing, _running(network, inside[generator_bus]), asked)
+        if rescue is None:
+            dead |= inside
+        else:
+            start[inside], lost[inside] = rescue[0][inside], rescue[1][inside]
+    status: FlowStatus = "blackout" if dead.any() else "shed_load" if lost.any() else "converged"
+    network = _running(network, ~dead[generator_bus])
+    state = _stable(balancing, network, replace(asked, voltage_pu=start), lost)
+    if state is None:  # islands that stand alone can still fail together, through the DC lines between them
+        network, status = _running(network, np.zeros(len(generator_bus), bool)), "blackout"
+        state = _stable(balancing, network, asked, lost)
+    if state is None:
+        state = Operation(*(np.zeros_like(getattr(asked, item.name)) for item in fields(asked)))
+    return network, state, lost, status
+
+
+def _stable(balancing: Balancing, network: Network, asked: Operation, lost_mva: Complexes) -> Operation | None:
+    found = balancing.solve(network, asked, lost_mva)
+    return None if found is None or found[1].sum() > NEGLIGIBLE_MW else found[0]
+
+
+def _rescue(balancing: Balancing, network: Network, asked: Operation) -> tuple[Complexes, Complexes] | None:
+    """A start from which one island's power flow converges, and the least of its load that must be cut off."""
+    regulated = np.bincount(network.generators.bus, network.live_generators, len(network.buses)) > 0
+    flat = np.where(regulated, abs(asked.voltage_pu), 1.0) + 0j
+    sheddable = np.where(balancing.load_mva.real >= 0, balancing.load_mva, 0)
+    for fraction in (0.0, *_EMERGENCY_SHEDDING):
+        for start in (asked.voltage_pu, flat):
+            if _stable(balancing, network, replace(asked, voltage_pu=start), fraction * sheddable) is not None:
+                return start, fraction * sheddable
+    return None
+
+
+def _running(network: Network, running: Bools) -> Network:
+    """The network with only these of its generators."""
+    return network if running[network.live_generators].all() else _without(network, running.tobytes())
+
+
+@lru_cache(maxsize=4)
+def _without(network: Network, running: bytes) -> Network:
+    in_service = network.generators.in_service & np.frombuffer(running, bool)
+    return replace(network, generators=replace(network.generators, in_service=in_service))
+
+
+def _check(points: SetPoints, system: System) -> None:
+    buses, generators = len(system.network.buses), len(system.network.generators)
+    sizes = {"voltage_pu": buses, "shed_mw": buses, "storage_mw": len(system.storage)}
+    sizes |= dict.fromkeys(("wind_limit_mw", "wind_share"), len(system.wind))
+    for item in fields(points):
+        values, size = getattr(points, item.name), sizes.get(item.name, generators)
+        if values is None and item.default is None:
+            continue
+        may_be_one_number = isinstance(item.default, float)
+        if np.shape(values) != (size,) and not (may_be_one_number and np.ndim(values) == 0):
+            raise InputError(f"the controller's {item.name} has shape {np.shape(values)}; give it {size} values")
+        if (np.isnan(values) if item.name == "wind_limit_mw" else ~np.isfinite(values)).any():
+            raise InputError(f"the controller's {item.name} is not finite; give it numbers")

@@ -1,0 +1,173 @@
+"""Where a run's tables go: to memory, or to a folder that survives a kill at any moment.
+
+Until a run ends, each `NAME.parquet` is a folder with a file per step, which pandas and pyarrow read as one table.
+At the end those files are joined into one of the same name.
+"""
+
+import io
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from controllers.decision import State
+from grid.errors import InputError
+from sim.folder import SUMMARY, draft_of, write_atomically, write_json
+from sim.result import Result, load_result, read_table
+from sim.tables import COLUMNS
+
+CHECKPOINT = "checkpoint.npz"
+_ROW_GROUP = 32_768  # rows held at once while joining
+
+Tables = dict[str, pa.Table]
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self._parts: dict[str, list[pa.Table]] = {name: [] for name in COLUMNS}
+
+    def append(self, step: int, tables: Tables) -> None:
+        for name, table in tables.items():
+            if len(table) or not self._parts[name]:
+                self._parts[name].append(table)
+
+    def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
+        """Nothing outlives the process, so there is nothing to resume."""
+
+    def read(self, name: str) -> pd.DataFrame:
+        return pa.concat_tables(self._parts[name], promote_options="default").to_pandas()
+
+    def close(self) -> None:
+        pass
+
+    def finish(self, summary: dict[str, Any]) -> Result:
+        return Result(summary, None, {name: self.read(name) for name in COLUMNS})
+
+
+class FolderStore:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def clear(self) -> None:
+        """Remove what an earlier run wrote here, and nothing else."""
+        for name in (CHECKPOINT, SUMMARY, "report.html"):
+            (self.folder / name).unlink(missing_ok=True)
+        for name in COLUMNS:
+            _remove(self._table(name))
+            _remove(self._joined_parts(name))
+
+    def append(self, step: int, tables: Tables) -> None:
+        for name in COLUMNS:
+            if len(tables[name]) or step == 0:
+                self._table(name).mkdir(exist_ok=True)
+                sink = pa.BufferOutputStream()
+                pq.write_table(tables[name], sink, compression="none", use_dictionary=False, write_statistics=False)
+                write_atomically(self._table(name) / f"{step:08d}.parquet", memoryview(sink.getvalue()))
+
+    def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
+        content = io.BytesIO()
+        np.savez(content, **dict(_flattened(state)))
+        write_atomically(self.folder / CHECKPOINT, content.getbuffer())
+        write_json(self.folder / SUMMARY, summary)
+
+    def rewind(self) -> State | None:
+        """The last checkpoint, if there is one. Steps written after it are removed, to be done again."""
+        state = _read_checkpoint(self.folder / CHECKPOINT)
+        kept = 0 if state is None else int(state["step"])
+        for name in reversed(COLUMNS):
+            if self._joined_parts(name).is_dir() and not self._table(name).exists():
+                self._joined_parts(name).rename(self._table(name))
+            if kept == 0:
+                _remove(self._table(name))
+            for part in self._parts(name):
+                if int(part.stem) >= kept:
+                    part.unlink()
+        if self._table("steps").is_dir() and len(self._parts("steps")) != kept:
+            raise InputError(f"{self._table('steps')}: some finished steps are missing; start again with --overwrite")
+        return state
+
+    def read(self, name: str) -> pd.DataFrame:
+        return read_table(self.folder, name)
+
+    def close(self) -> None:
+        """Join each table's files. This can be stopped anywhere and done again."""
+        for name in COLUMNS:
+            table = self._table(name)
+            if table.is_dir():
+                try:
+                    _join(self._parts(name), draft_of(table))
+                    table.rename(self._joined_parts(name))
+                    draft_of(table).rename(table)
+                finally:
+                    draft_of(table).unlink(missing_ok=True)
+            _remove(self._joined_parts(name))
+
+    def finish(self, summary: dict[str, Any]) -> Result:
+        write_json(self.folder / SUMMARY, summary)
+        (self.folder / CHECKPOINT).unlink(missing_ok=True)
+        return load_result(self.folder)
+
+    def _table(self, name: str) -> Path:
+        return self.folder / f"{name}.parquet"
+
+    def _joined_parts(self, name: str) -> Path:
+        return self.folder / f".{name}.parts"
+
+    def _parts(self, name: str) -> list[Path]:
+        return sorted(self._table(name).glob("[0-9]*.parquet"))
+
+
+Store = MemoryStore | FolderStore
+
+
+def _join(parts: list[Path], path: Path) -> None:
+    held: list[pa.Table] = []
+    with path.open("wb") as file, pq.ParquetWriter(file, pq.read_schema(parts[0]), use_dictionary=False) as writer:
+        rows = 0
+        for part in parts:
+            with pq.ParquetFile(part) as source:
+                held.append(source.read(use_threads=False))
+            rows += len(held[-1])
+            if rows >= _ROW_GROUP or len(held) == 256 or part is parts[-1]:
+                writer.write_table(pa.concat_tables(held))
+                held, rows = [], 0
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _flattened(state: State, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in state.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}/")
+        elif value is not None:
+            if np.asarray(value).dtype == object:
+                raise InputError(f"{prefix}{key}: a controller's state can hold only arrays, or dictionaries of them")
+            yield prefix + key, value
+
+
+def _read_checkpoint(path: Path) -> State | None:
+    """Plain arrays, never pickles: opening a folder must not run what is in it."""
+    if not path.exists():
+        return None
+    state: State = {}
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            for name in arrays.files:
+                *parents, key = name.split("/")
+                branch = state
+                for parent in parents:
+                    branch = branch.setdefault(parent, {})
+                branch[key] = arrays[name]
+    except Exception as error:  # numpy and zipfile have many ways to say that a file is damaged
+        raise InputError(f"{path}: cannot be read ({error}); start again with --overwrite") from None
+    return state
