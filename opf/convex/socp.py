@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.arrays import Complexes, Floats, Ints
 from opf.convex.cones import ConeProgram, ConeSolution, Constraint, sparse_rows
 from opf.convex.corridors import Corridors, Region, find_corridors
 from opf.convex.devices import device_columns, relax_devices
@@ -150,8 +150,7 @@ def _lifted_cuts(relaxation: Relaxation) -> Constraint:
     Within δ of the middle angle φ, Re(product·e^{−jφ}) ≥ cos δ·a·b for magnitudes a and b. At a corner (A, B) where
     both are least or both greatest, a·b ≥ B·a + A·b − A·B; and each magnitude is at least its chord in w.
     """
-    corridors, region = relaxation.corridors, relaxation.region
-    narrow = relaxation.narrow[_finite_magnitudes(relaxation)[relaxation.narrow]]
+    corridors, region, narrow = relaxation.corridors, relaxation.region, relaxation.narrow
     low, high = region.angle_min[narrow, None], region.angle_max[narrow, None]
     a, b = (
         np.stack([region.vm_min[end[narrow]], region.vm_max[end[narrow]]], axis=1)
@@ -164,12 +163,6 @@ def _lifted_cuts(relaxation: Relaxation) -> Constraint:
     forms -= weight_b[..., None] * corridors.head_form[narrow, None]
     offset = cosine * a * b - weight_a * a.prod(axis=1, keepdims=True) - weight_b * b.prod(axis=1, keepdims=True)
     return Constraint("nonnegative", relaxation.rows(forms, narrow), offset.ravel())
-
-
-def _finite_magnitudes(relaxation: Relaxation) -> Bools:
-    return np.isfinite(
-        relaxation.region.vm_max[relaxation.corridors.tail] + relaxation.region.vm_max[relaxation.corridors.head]
-    )
 
 
 def read_point(relaxation: Relaxation, solution: ConeSolution) -> Point:

@@ -12,16 +12,15 @@ _EDGE = 0.2  # the least share of a range that each half gets
 
 
 def current_disagreement(relaxed: Relaxed, best_x: Floats | None) -> Floats:
-    """(corridors,) the power that a corridor absorbs beyond what its flow explains; weighted by its step's share of the gap.
+    """(corridors,) the power absorbed beyond what the flow explains, weighted by the step's share of the gap.
 
-    Where this is 0 on every branch, a semidefinite matrix has rank 1.
+    If this is 0 everywhere, the rank is 1.
     """
     socp = relaxed.steps.socp
     corridors, (w, p, q, current) = socp.corridors, relaxed.solution.z[socp.form_columns].T
     excess = np.maximum(current - (p**2 + q**2) / np.maximum(w * corridors.head_form[:, 0], 1e-12), 0)
-    has_branch = np.isin(np.arange(len(corridors)), corridors.corridor)
     weight = _step_weights(relaxed, best_x)[relaxed.steps.column_step[socp.form_columns[:, 0]]]
-    return has_branch * abs(corridors.impedance) * excess * weight
+    return abs(corridors.impedance) * excess * weight
 
 
 def _step_weights(relaxed: Relaxed, best_x: Floats | None) -> Floats:
@@ -38,7 +37,7 @@ def _step_weights(relaxed: Relaxed, best_x: Floats | None) -> Floats:
 def worst_corridors(relaxed: Relaxed, best_x: Floats | None, most: int) -> Ints:
     disagreement = current_disagreement(relaxed, best_x)
     worst = np.argsort(-disagreement)[:most]
-    return worst[disagreement[worst] > max(0.1 * disagreement.max(initial=0), _AGREES_PU)]
+    return worst[disagreement[worst] > max(0.01 * disagreement.max(initial=0), _AGREES_PU)]
 
 
 def split(box: Box, relaxed: Relaxed, best_x: Floats | None) -> list[Box]:

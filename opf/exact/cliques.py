@@ -1,4 +1,4 @@
-"""The chordal extension of a network. A matrix known on it has a semidefinite completion if each clique's part is one."""
+"""A network's chordal extension. If each clique's matrix is semidefinite, so is some completion of them all."""
 
 from dataclasses import dataclass, replace
 

@@ -17,8 +17,8 @@ from opf.exact.relaxed import Relaxed, Solver, Steps, solve_by_steps, solve_whol
 from opf.exact.sdp import Semidefinite
 from opf.exact.tightening import tighten
 
-_CORRIDORS_A_ROUND = 4
-_WORTHWHILE = 0.15  # the share of a node's remaining gap that a round of tightening must close to earn another
+_CORRIDORS_A_ROUND = 6
+_WORTHWHILE = 0.08  # the share of a node's remaining gap that a round of tightening must close to earn another
 
 
 @dataclass(order=True)

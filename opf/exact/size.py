@@ -4,7 +4,7 @@ from grid.errors import InputError
 from grid.network import Network
 from opf.exact.cliques import bus_cliques
 
-GREATEST_WORK = 5e8
+GREATEST_WORK = 1e9
 
 
 def sdp_work(network: Network) -> float:
@@ -17,6 +17,6 @@ def require_small(network: Network, setting: str) -> None:
     if work > GREATEST_WORK:
         raise InputError(
             f"{network.name} ({len(network.buses):,} buses) is too large for {setting}: its semidefinite relaxation "
-            f"needs {work / GREATEST_WORK:,.1f} times the work allowed. Use method: acqp with bound: socp (solve --bound), "
-            "which gives a local optimum and a proved gap on a network of any size."
+            f"needs {work / GREATEST_WORK:,.1f} times the work allowed. Use method: acqp with bound: socp "
+            "(solve --bound), which gives a local optimum and a proved gap on a network of any size."
         )
