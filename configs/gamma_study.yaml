@@ -1,0 +1,16 @@
+# How hard should the end of each horizon be held to the day plan?
+#   gridhorizon sweep gamma_study
+#   gridhorizon sweep gamma_study --set base=polish_day --set "vary.controller.horizon_h=[4]"
+
+base: default   # a shipped name, or a path relative to this file
+
+cases:          # each is crossed with the grid below
+  - name: perfect forecast
+  - name: revision              # at hour 16 the expected peak fails to come
+    set:
+      load.trend: {from_h: 16, change_per_h: -0.02}
+      forecast.load.revision: {at_h: 16}
+
+vary:
+  controller.gamma: [schedule, 1e2, 1e3, 1e4, 1e5, 1e6]   # $ per (100 MWh)²; differences are taken from the first
+  controller.horizon_h: [1, 2, 4]

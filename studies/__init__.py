@@ -1,0 +1,26 @@
+"""Sweeps, comparisons, wind planning, figures and the report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from studies.outcome import Sweep, load_sweep
+    from studies.report import figures, write_report
+    from studies.sweep import run_sweep
+
+__all__ = ["Sweep", "figures", "load_sweep", "run_sweep", "write_report"]
+
+_HOMES = {
+    "Sweep": "outcome",
+    "load_sweep": "outcome",
+    "figures": "report",
+    "write_report": "report",
+    "run_sweep": "sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on use, so that `check` and a Dask worker need not load Plotly."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'studies' has no attribute {name!r}")
+    return getattr(import_module(f"studies.{_HOMES[name]}"), name)

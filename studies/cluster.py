@@ -1,0 +1,101 @@
+"""Carries out jobs on dask.distributed."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Event
+from uuid import uuid4
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, Future, KilledWorker, LocalCluster
+
+from grid.errors import InputError
+from studies.jobs import Delivery, Job, cause, perform
+
+CONNECT_S = 10
+_THREAD_POOLS = ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")
+_LOCAL_SETTINGS = {
+    **{f"distributed.nanny.pre-spawn-environ.{pool}_NUM_THREADS": 1 for pool in _THREAD_POOLS},
+    "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
+    "distributed.scheduler.worker-ttl": None,  # a long solve that holds the GIL sends no heartbeat
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@contextmanager
+def local_cluster(workers: int | None, jobs: int) -> Iterator[Client]:
+    """Single-threaded worker processes, by default one a core, that listen on loopback only."""
+    environment = dict(os.environ)
+    try:
+        with (
+            TemporaryDirectory(prefix="gridhorizon-") as scratch,
+            dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": scratch}),
+            LocalCluster(
+                n_workers=min(workers or CPU_COUNT, jobs),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                # Dask serves HTTP even with no dashboard, by default on port 8787.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,  # near a limit Dask pauses a worker, which has nothing to spill and would never go on
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+    finally:  # Dask passes settings to its workers by changing this process's environment
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
+
+
+def connect(scheduler: str) -> Client:
+    try:
+        return Client(scheduler, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: {error}. Give the address that `dask scheduler` prints, as tcp://HOST:PORT"
+        ) from None
+
+
+def deliveries(
+    client: Client, jobs: Sequence[Job], folder: Path | None, waiting: Callable[[], None]
+) -> Iterator[tuple[Job, Delivery]]:
+    """Each job with its outcome, as it ends. `waiting` is called while the cluster has no worker.
+
+    No job is queued behind another: Dask counts a worker's death against all that it holds, so a job that crashes its
+    process would take those behind it along. A job whose worker dies starts again on another.
+    """
+    queue = deque(jobs)
+    running: dict[Future, Job] = {}
+    something_ended = Event()
+    while queue or running:
+        try:
+            threads = sum(client.nthreads().values())
+            while queue and len(running) < max(threads, 1):
+                future = client.submit(perform, queue[0], folder, key=f"gridhorizon-{uuid4().hex}")
+                future.add_done_callback(lambda _: something_ended.set())
+                running[future] = queue.popleft()
+        except Exception as error:
+            lost = Delivery(f"the scheduler was lost ({cause(error)})")
+            yield from ((job, lost) for job in [*running.values(), *queue])
+            return
+        if not threads:
+            waiting()
+        something_ended.wait(timeout=1)  # the timeout lets us notice workers that join
+        something_ended.clear()
+        for future in [future for future in running if future.done()]:
+            yield running.pop(future), _delivery(future)
+
+
+def _delivery(future: Future) -> Delivery:
+    try:
+        return future.result()
+    except KilledWorker as error:
+        return Delivery(f"its worker process died {error.allowed_failures + 1} times; it may have run out of memory")
+    except Exception as error:
+        return Delivery(cause(error))

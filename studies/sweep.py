@@ -1,0 +1,180 @@
+"""Many runs, one results table."""
+
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from shutil import rmtree
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+
+from grid.errors import InputError
+from scenarios.bundle import CONFIG_FILE
+from scenarios.loading import Overrides
+from sim.folder import FORMAT_VERSION, claim_folder, package_version, read_summary, write_atomically, write_json
+from studies import wording
+from studies.agenda import JOB_NAME, Agenda, draw_up
+from studies.jobs import Simulate, unpack
+from studies.ledger import Ledger
+from studies.outcome import Sweep, load_sweep
+from studies.study import Study, load_study
+
+Progress = Callable[[int, int, str], None]  # jobs ended, jobs in all, and a line of plain text
+
+
+def run_sweep(
+    study: str | Path | Study,
+    out: str | Path,
+    *,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    simulate: Simulate | None = None,
+) -> Sweep:
+    """Runs a study into `out`, on local worker processes or on an existing Dask scheduler.
+
+    A run that fails is a row with its cause. `simulate` stands in for `sim.simulate` in the variants' runs, and so
+    brings in a controller, forecaster or terminal policy of your own.
+    """
+    began = perf_counter()
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers starts a local cluster, and --scheduler uses yours; give one of them")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers {workers}: give 1 or more")
+    agenda = draw_up(study if isinstance(study, Study) else load_study(study, overrides), simulate)
+    folder, summary = Path(out), _opening_summary(agenda)
+    resuming = resume and (folder / "summary.json").is_file()
+    if resuming:
+        _refuse_changes(folder, summary)
+    with _client(scheduler) as client:  # before the folder is touched, so that a wrong address leaves nothing behind
+        if not resuming:
+            claim_folder(folder, overwrite)
+            _clear(folder)
+        write_json(folder / "summary.json", summary)
+        _work_through(Ledger(agenda, folder), client, workers, progress or (lambda *_: None))
+    return _conclude(folder, summary | {"wall_s": perf_counter() - began})
+
+
+def _client(scheduler: str | None) -> Any:
+    from studies.cluster import connect
+
+    return nullcontext() if scheduler is None else connect(scheduler)
+
+
+def _work_through(ledger: Ledger, remote: Any, workers: int | None, progress: Progress) -> None:
+    from studies.cluster import deliveries, local_cluster
+
+    jobs = ledger.agenda.jobs
+    for name in filter(ledger.is_finished, jobs):
+        ledger.enter(name)
+
+    def tell(text: str) -> None:
+        progress(len(ledger.ended), len(jobs), text)
+
+    def write_tables() -> None:
+        _write_table(ledger.folder / "runs.parquet", ledger.runs())
+        _write_table(ledger.folder / "baselines.parquet", ledger.baselines())
+
+    write_tables()
+    tell("starting")
+    pending = [job for name, job in jobs.items() if name not in ledger.ended]
+    if not pending:
+        return
+    with local_cluster(workers, len(pending)) if remote is None else nullcontext(remote) as client:
+        shared_folder = ledger.folder.absolute() if remote is None else None
+        for job, delivery in deliveries(client, pending, shared_folder, lambda: tell("waiting for a worker")):
+            if delivery.files:
+                unpack(delivery, ledger.folder / job.name)
+            ledger.enter(job.name, delivery.error)
+            write_tables()
+            tell(f"{job.name}: {ledger.ended[job.name]['status']}")
+
+
+def _write_table(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, table.to_parquet(index=False))
+
+
+def _base_level(agenda: Agenda, key: str) -> str:
+    """Where a key is held while another is plotted: at the base's own value if that is a level, else at the first."""
+    levels = [wording.plain(value) for value in agenda.study.factors[key]]
+    with suppress(InputError, KeyError, TypeError):  # the base need not have the key, nor be valid alone
+        own = wording.plain(reduce(getitem, key.split("."), agenda.study.configuration({}).model_dump()))
+        if own in levels:
+            return own
+    return levels[0]
+
+
+def _opening_summary(agenda: Agenda) -> dict[str, Any]:
+    study = agenda.study
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": package_version(),
+        "command": "sweep",
+        "status": "failed",
+        "finished": False,
+        "message": "the sweep has not finished; --resume completes it",
+        "study": study.path.stem,
+        "base": str(study.file.base),
+        "job_command": study.file.command,
+        "seeds": list(agenda.seeds),
+        "factors": {key: list(map(wording.plain, levels)) for key, levels in study.factors.items()},
+        "variants": {
+            variant.name: {key: wording.plain(value) for key, value in variant.levels.items()}
+            for variant in study.variants
+        },
+        "worlds": agenda.worlds,
+        "base_levels": {key: _base_level(agenda, key) for key in study.file.vary},
+        "input_hashes": agenda.hashes,
+    }
+
+
+def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
+    before = read_summary(folder)
+    if before.get("command") != "sweep":
+        raise InputError(f"{folder}: this is not a sweep's folder, so the sweep cannot be resumed in it")
+    names = {"package_version": "gridhorizon's version", "job_command": "the command", "factors": "what is varied"}
+    changed = [name for key, name in (names | {"seeds": "the seeds"}).items() if before[key] != summary[key]]
+    if not changed and before["input_hashes"] != summary["input_hashes"]:
+        old, new = (
+            {pair for job in side["input_hashes"].values() for pair in job.items()} for side in (before, summary)
+        )
+        files = {name for name, _ in old ^ new}
+        changed = sorted(name.removeprefix("inputs/") for name in files - {CONFIG_FILE})
+        changed += ["the configuration"] * (CONFIG_FILE in files or not files)
+    if changed:
+        raise InputError(
+            f"{folder}: cannot resume, because {wording.listed(changed)} changed since the sweep began. "
+            "Undo the change, or give another --out"
+        )
+
+
+def _clear(folder: Path) -> None:
+    """Removes an earlier sweep's results, which would be taken for this one's, and nothing else."""
+    for name in ("variants.parquet", "differences.parquet", "report.html"):
+        (folder / name).unlink(missing_ok=True)
+    for path in [*folder.glob("runs/*"), *folder.glob("baselines/*")]:
+        if JOB_NAME.fullmatch(path.name):
+            rmtree(path)
+
+
+def _conclude(folder: Path, summary: dict[str, Any]) -> Sweep:
+    from studies.report import write_report
+
+    sweep = Sweep(folder, summary | {"finished": True})
+    _write_table(folder / "variants.parquet", sweep.variants)
+    _write_table(folder / "differences.parquet", sweep.differences)
+    degraded = (sweep.runs["status"] == "degraded").any()
+    ending = {
+        "status": "failed" if sweep.failures else "degraded" if degraded else "ok",
+        "message": f"{len(sweep.failures)} failed; see runs.parquet and baselines.parquet" if sweep.failures else "",
+        "answer": sweep.answer,
+    }
+    write_json(folder / "summary.json", sweep.summary | ending)
+    write_report([folder])
+    return load_sweep(folder)
