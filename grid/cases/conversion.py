@@ -7,7 +7,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.cases.curves import FREE, matpower_cost
-from grid.cases.reading import Record, Records
+from grid.cases.records import NO_COST, Record, Records
 from grid.costs import Costs
 from grid.errors import InputError
 from grid.network import Branches, Buses, DcLines, Generators, Network
@@ -122,7 +122,6 @@ def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> 
 def _converters(line: Record) -> tuple[Record, Record]:
     """A DC line's two ends as generators. The sending end's injection is minus the flow."""
     low, high, loss_mw, factor = (float(line[key]) for key in ("pmin", "pmax", "loss0", "loss1"))
-    free = {"model": 2, "coeffs": []}
 
     def end(bus: int, side: str, p_min: float, p_max: float, p: float, cost: Record) -> Record:
         reactive = {"qmin": line[f"qmin{side}"], "qmax": line[f"qmax{side}"], "qg": line[f"q{side}"]}
@@ -130,8 +129,8 @@ def _converters(line: Record) -> tuple[Record, Record]:
         return {"bus": bus, "in_service": line["in_service"], "vg": line[f"v{side}"]} | active | reactive
 
     received = ((1 - factor) * flow - loss_mw for flow in (low, high, float(line["pf"])))
-    sending = end(line["from"], "f", -high, -low, -float(line["pf"]), _mirrored(line["cost"] or free))
-    return sending, end(line["to"], "t", next(received), next(received), next(received), free)
+    sending = end(line["from"], "f", -high, -low, -float(line["pf"]), _mirrored(line["cost"] or NO_COST))
+    return sending, end(line["to"], "t", next(received), next(received), next(received), NO_COST)
 
 
 def _mirrored(cost: Record) -> Record:

@@ -1,35 +1,49 @@
-"""A case file as powerio's records."""
+"""Choosing the reader for a case file."""
 
-from dataclasses import dataclass
+import json
 from pathlib import Path
-from typing import Any
 
+from grid.cases.matpower_format import read_matpower
+from grid.cases.pandapower_format import read_pandapower
+from grid.cases.psse_format import read_psse
+from grid.cases.records import Records, parse, refuse_losses
 from grid.errors import InputError
+from grid.text import decode, read_bytes
 
-Record = dict[str, Any]
+MAX_FILE_MB = 500
 
 
-@dataclass
-class Records:
-    base_mva: float
-    buses: list[Record]
-    loads: list[Record]
-    shunts: list[Record]
-    branches: list[Record]
-    generators: list[Record]
-    dc_lines: list[Record]
-    reactive_costs: list[Record]
-    notes: list[str]
+def _read_json(text: str) -> Records:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+    if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
+        try:
+            return read_pandapower(document)
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+            raise InputError(
+                f"a table is incomplete ({error!r}); write the file again with pandapower.to_json"
+            ) from None
+    if not isinstance(document, dict) or not {"bus", "branch", "baseMVA"} <= document.keys():
+        raise InputError("this JSON is neither a pandapower network nor a single PowerModels network")
+    records, module = parse(text, "powermodels-json")
+    refuse_losses(module)
+    return records
 
 
 def read_case_file(path: Path) -> Records:
-    import powerio
-
+    readers = {".m": read_matpower, ".raw": read_psse, ".json": _read_json}
+    if path.suffix.lower() not in readers:
+        raise InputError(f"{path}: a case is a MATPOWER .m, PSS/E .raw, or pandapower or PowerModels .json file")
+    data = read_bytes(path, MAX_FILE_MB)
     try:
-        module = powerio.parse(str(path))
-    except powerio.PowerIOError as error:
+        text = decode(data, path)
+    except InputError:
+        text = data.decode("latin-1")  # only comments and names can be affected
+    try:
+        return readers[path.suffix.lower()](text)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for diagnostic in module.diagnostics:
-        raise InputError(f"{path}: {diagnostic.message}")
-    n: Any = module.value
-    return Records(n.base_mva, n.buses, n.loads, n.shunts, n.branches, n.generators, n.hvdc, [], [])

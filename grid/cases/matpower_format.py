@@ -1,0 +1,75 @@
+"""MATPOWER case files, version 2."""
+
+from grid.cases.matlab import CaseData, read_case_data
+from grid.cases.records import Record, Records, parse, refuse_losses
+from grid.errors import InputError
+
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
+_OPTIONAL = ("gencost", "dcline", "dclinecost", "storage")
+_DESCRIPTIVE = ("version", "areas", "f", "et", "success", "iterations", "bus_coords", "f_hz")
+# Extensions that change the problem.
+_REFUSED = {
+    "user constraints or costs": ("A", "l", "u", "N", "H", "Cw", "fparm", "user_constraints", "userfcn"),
+    "interface limits": ("if",),
+    "zonal reserves": ("reserves",),
+    "soft limits": ("softlims",),
+    "a DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
+    "three-phase parts": ("bus3p", "gen3p", "line3p", "load3p", "buslink"),
+    "switches": ("switch",),
+}
+
+
+def _check_fields(data: CaseData) -> list[str]:
+    if missing := [name for name in _REQUIRED if name not in data.tables]:
+        raise InputError(f"there is no mpc.{missing[0]}, so this is not a MATPOWER case of version 2")
+    others = [name for name in data.tables if name not in (*_REQUIRED, *_OPTIONAL, *_DESCRIPTIVE)]
+    others = [name for name in others if data.numbers(name).size]
+    for what, fields in _REFUSED.items():
+        for name in (name for name in others if name.split(".")[0] in fields):
+            raise InputError(f"mpc.{name} gives {what}, which this model does not have; remove it to go without")
+    return [f"The case's mpc.{name} was left out." for name in others]
+
+
+def _reactive_costs(data: CaseData, generators: int) -> list[Record]:
+    """They are a second block of gencost rows, which powerio does not keep."""
+    rows = data.text("gencost").count(";") if "gencost" in data.tables else 0
+    if rows not in (0, generators, 2 * generators):
+        raise InputError(f"mpc.gencost has {rows} rows for {generators} generators; give each one row, or two")
+    if rows != 2 * generators or not rows:
+        return []
+    curves = data.numbers("gencost")[generators:].tolist()
+    return [{"model": int(row[0]), "coeffs": row[4 : 4 + int(row[3]) * (2 if row[0] == 1 else 1)]} for row in curves]
+
+
+def _check_generators(generators: list[Record]) -> list[str]:
+    """What MATPOWER's generator rows can imply beyond a box of limits."""
+    running = [(row, generator) for row, generator in enumerate(generators, 1) if generator["in_service"]]
+    loads = [(row, generator) for row, generator in running if generator["pmin"] < 0 == generator["pmax"]]
+    for row, load in loads:
+        if (load["qmin"] == 0) != (load["qmax"] == 0):
+            cause = f"generator {row} is a dispatchable load at a constant power factor, which is not modelled"
+            raise InputError(f"{cause}; set both its reactive limits to 0, and move its reactive demand to the bus")
+    notes = [
+        f"{len(loads)} dispatchable loads are generators with negative output, which profiles do not scale."
+    ] * bool(loads)
+    if sloped := sum(generator["caps"][0] != generator["caps"][1] for _, generator in running):
+        notes.append(f"{sloped} generators have a sloped capability curve (PC1, PC2), which is not enforced.")
+    return notes
+
+
+def read_matpower(text: str) -> Records:
+    data = read_case_data(text)
+    notes = _check_fields(data)
+    base = data.numbers("baseMVA")
+    if base.size != 1:
+        raise InputError("mpc.baseMVA should be one number")
+    tables = {name: data.text(name) for name in (*_REQUIRED[1:], *_OPTIONAL) if name in data.tables}
+    reactive_costs = _reactive_costs(data, tables["gen"].count(";"))
+    plain = "".join(f"mpc.{name} = [\n{rows}];\n" for name, rows in tables.items() if rows or name in _REQUIRED)
+    records, module = parse(f"mpc.version = '2';\nmpc.baseMVA = {base.item()!r};\n{plain}", "matpower")
+    refuse_losses(module)
+    records.reactive_costs = reactive_costs
+    if data.converted:
+        notes.append(f"The file's own arithmetic on mpc.{' and mpc.'.join(dict.fromkeys(data.converted))} was applied.")
+    records.notes += notes + _check_generators(records.generators)
+    return records

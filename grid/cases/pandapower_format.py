@@ -1,0 +1,155 @@
+"""pandapower's JSON. It is read as plain data: pandapower's own loader imports whatever classes a file names."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from grid.cases.records import NO_COST, Record, Records, add_switches, branch_record, parse, refuse_losses
+from grid.errors import InputError
+
+# Read here, not by powerio, or holding nothing that bears on a power flow.
+_WITHHELD = ("switch", "impedance", "pwl_cost", "poly_cost", "measurement", "group", "controller", "characteristic")
+_READ_BY_POWERIO = ("bus", "load", "sgen", "gen", "ext_grid", "shunt", "line", "trafo", "dcline", "storage")
+_GENERATOR_TABLES = ("gen", "ext_grid", "sgen")  # in powerio's order
+
+
+def _rows(frame: Any) -> dict[int, Record]:
+    try:
+        content = json.loads(frame["_object"])
+        return {
+            at: dict(zip(content["columns"], row, strict=True))
+            for at, row in zip(content["index"], content["data"], strict=True)
+        }
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            "one of its tables is not in pandapower's layout; write it again with pandapower.to_json"
+        ) from None
+
+
+def read_pandapower(document: Record) -> Records:
+    content = document["_object"]
+    content = json.loads(content) if isinstance(content, str) else content
+    frames = {
+        name: item
+        for name, item in content.items()
+        if isinstance(item, dict) and "DataFrame" in str(item.get("_class"))
+    }
+    tables = {
+        name: _rows(frame)
+        for name, frame in frames.items()
+        if not name.startswith(("res_", "_")) and "geodata" not in name
+    }
+    for name, rows in tables.items():
+        if name not in _WITHHELD + _READ_BY_POWERIO and any(row.get("in_service") for row in rows.values()):
+            remedy = "Replace them by lines, two-winding transformers, loads, shunts or generators"
+            raise InputError(f"it has {name} elements in service, which are not modelled. {remedy}")
+    kept = {name: item for name, item in content.items() if name not in frames or name in _READ_BY_POWERIO}
+    records, module = parse(json.dumps(document | {"_object": kept}), "pandapower-json")
+    refuse_losses(module, ("magnetiz", "ZIP"))
+    tables = {name: tables.get(name, {}) for name in _WITHHELD + _READ_BY_POWERIO}
+    _restore_numbers(records, tables)
+    _correct_branches(records, tables)
+    _correct_generators(records, tables)
+    loads = tables["load"].values()
+    if count := sum(any(value for key, value in load.items() if key.startswith("const_")) for load in loads):
+        records.notes.append(f"{count} loads depend on voltage; they are taken as constant power at 1 p.u.")
+    if count := sum(bool(load.get("controllable")) for load in loads):
+        records.notes.append(f"{count} controllable loads are taken as fixed.")
+    if tables["controller"]:
+        records.notes.append("pandapower's controllers do not act: taps and shunts stay as the file gives them.")
+    return records
+
+
+def _restore_numbers(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+    """powerio numbers buses from 1, and the user knows them by pandapower's index."""
+    ends = {"id": [records.buses], "bus": [records.loads, records.shunts, records.generators]}
+    ends |= {key: [records.branches] for key in ("from_id", "to_id")} | {
+        key: [records.dc_lines] for key in ("from", "to")
+    }
+    for key, lists in ends.items():
+        for row in (row for rows in lists for row in rows):
+            row[key] -= 1
+    for bus in records.buses:
+        bus["area"] = bus["zone"]
+    if [bus["id"] for bus in records.buses] != list(tables["bus"]):
+        raise InputError("its bus table has an index that cannot be kept; renumber it with create_continuous_bus_index")
+    records.notes.append(
+        "Buses have pandapower's index, and its zone as their area. Branches count lines, then transformers; "
+        "generators count gen, ext_grid, then sgen."
+    )
+
+
+def _magnetise(branch: Record, trafo: Record) -> None:
+    """pandapower puts the magnetising branch in the middle of a T. This is the equivalent Π."""
+    loss, current = (trafo.get("pfe_kw") or 0) / 1e3 / trafo["sn_mva"], (trafo.get("i0_percent") or 0) / 100
+    series = complex(branch["r"], branch["x"])
+    # The product of the two is the same on any base.
+    middle = complex(loss, -np.sqrt(max(current**2 - loss**2, 0))) * abs(trafo["vk_percent"]) / 100 / (abs(series) or 1)
+    spread = 1 + series * middle / 4
+    leg, series = middle / 2 / spread, series * spread
+    branch.update(r=series.real, x=series.imag, g_fr=leg.real, b_fr=leg.imag, g_to=leg.real, b_to=leg.imag)
+
+
+def _correct_branches(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+    elements = [(kind, at, row) for kind, name in (("l", "line"), ("t", "trafo")) for at, row in tables[name].items()]
+    switches = tables["switch"].values()
+    opened = {(switch["et"], switch["element"]) for switch in switches if not switch["closed"]}
+    for branch, (kind, at, row) in zip(records.branches, elements, strict=True):
+        if kind == "t":
+            _magnetise(branch, row)
+        branch["rate_a"] *= (row.get("df") or 1) * (row.get("max_loading_percent") or 100) / 100
+        branch["in_service"] &= (kind, at) not in opened
+    if count := sum(kind in ("l", "t") for kind, _ in opened):
+        records.notes.append(
+            f"{count} branches with an open switch are out of service at both ends, and draw no charging."
+        )
+    for row in tables["impedance"].values():
+        if (row["rft_pu"], row["xft_pu"]) != (row["rtf_pu"], row["xtf_pu"]):
+            raise InputError("it has an impedance that differs by direction, which is not modelled; make it symmetric")
+        scale = row["sn_mva"] / records.base_mva
+        legs = {f"{part}_{end}": (row.get(f"{part}{end[0]}_pu") or 0) * scale for part in "gb" for end in ("fr", "to")}
+        impedance = complex(row["rft_pu"], row["xft_pu"]) / scale
+        records.branches.append(branch_record(row["from_bus"], row["to_bus"], impedance, row["in_service"], **legs))
+    between_buses = [switch for switch in switches if switch["et"] == "b"]
+    if any(switch["closed"] and switch.get("z_ohm") for switch in between_buses):
+        raise InputError("it has a switch with an impedance, which is not modelled; replace it by a line")
+    add_switches(records, [switch | {"from_id": switch["bus"], "to_id": switch["element"]} for switch in between_buses])
+
+
+def _piecewise(segments: list[list[float]]) -> Record:
+    """pandapower gives [from MW, to MW, price] for each segment, and costs the first from zero."""
+    points = [segments[0][0], segments[0][0] * segments[0][2]]
+    for start, end, price in segments:
+        points += [end, points[-1] + (end - start) * price]
+    return {"model": 1, "coeffs": points}
+
+
+def _costs(tables: dict[str, dict[int, Record]]) -> dict[tuple[str, str, int], Record]:
+    """By kind of power, table and index."""
+    costs = {}
+    for row in tables["poly_cost"].values():
+        for power, unit in (("p", "mw"), ("q", "mvar")):
+            terms = [row.get(f"c{power}{term}") or 0 for term in (f"2_eur_per_{unit}2", f"1_eur_per_{unit}", "0_eur")]
+            if power == "p" or any(terms):
+                costs[power, row["et"], row["element"]] = {"model": 2, "coeffs": terms}
+    for row in tables["pwl_cost"].values():
+        costs[row["power_type"], row["et"], row["element"]] = _piecewise(row["points"])
+    return costs
+
+
+def _correct_generators(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+    elements = [(name, at, row) for name in _GENERATOR_TABLES for at, row in tables[name].items()]
+    costs, fixed = _costs(tables), 0
+    for generator, (name, at, row) in zip(records.generators, elements, strict=True):
+        generator["cost"] = costs.get(("p", name, at))
+        if name == "sgen" and not row.get("controllable"):
+            generator.update(pmin=generator["pg"], pmax=generator["pg"], qmin=generator["qg"], qmax=generator["qg"])
+            generator["cost"] = generator["cost"] or NO_COST
+            fixed += 1
+    if any(power == "q" for power, _, _ in costs):
+        records.reactive_costs = [costs.get(("q", name, at), NO_COST) for name, at, _ in elements]
+    for line, at in zip(records.dc_lines, tables["dcline"], strict=True):
+        line["cost"] = costs.get(("p", "dcline", at))
+    if fixed:
+        records.notes.append(f"{fixed} static generators are not controllable, and hold their output throughout.")

@@ -1,0 +1,184 @@
+"""PSS/E, pandapower and PowerModels files."""
+
+import json
+
+import numpy as np
+import powerio
+import pytest
+
+from grid.cases import find_case, load_case, load_network
+from grid.errors import InputError
+from tests.grid.case_oracle import admittance_matrix
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+RAW = """0, 100.0, 33, 0, 0, 60.0 / written for this test
+first title
+second title
+1,'A',230.0,3,1,1,1,1.0,0.0,1.1,0.9,1.1,0.9
+2,'B',115.0,1,1,1,1,1.0,0.0,1.1,0.9,1.1,0.9
+3,'C',13.8,1,1,1,1,1.0,0.0,1.1,0.9,1.1,0.9
+0 / END OF BUS DATA, BEGIN LOAD DATA
+2,'1',1,1,1,40.0,10.0,5.0,0.0,0.0,0.0,1,1,0
+3,'1',0,1,1,99.0,10.0,0.0,0.0,0.0,0.0,1,1,0
+0 / END OF LOAD DATA, BEGIN FIXED SHUNT DATA
+0 / END OF FIXED SHUNT DATA, BEGIN GENERATOR DATA
+1,'1',50.0,0.0,99.0,-99.0,1.0,0,100.0,0.0,1.0,0.0,0.0,1.0,1,100.0,200.0,0.0,1,1.0
+0 / END OF GENERATOR DATA, BEGIN BRANCH DATA
+0 / END OF BRANCH DATA, BEGIN TRANSFORMER DATA
+1,2,0,'1',2,2,1,0.0,0.0,2,'two',1,1,1.0
+0.0,0.1,50.0
+241.5,230.0,0.0,50.0,0.0,0.0,1,0,250.0,200.0,1.1,0.9,33,0,0.0,0.0,0.0
+115.0,115.0
+1,2,3,'1',1,2,1,0.0,0.0,2,'three',1,1,1.0
+0.0,0.15,50.0,0.0,0.5,100.0,0.0,0.1,25.0,1.0,0.0
+1.0,230.0,0.0,90.0,0.0,0.0,0,0,1.1,0.9,1.1,0.9,33,0,0.0,0.0,0.0
+1.0,115.0,0.0,80.0,0.0,0.0,0,0,1.1,0.9,1.1,0.9,33,0,0.0,0.0,0.0
+1.0,13.8,0.0,20.0,0.0,0.0,0,0,1.1,0.9,1.1,0.9,33,0,0.0,0.0,0.0
+0 / END OF TRANSFORMER DATA, BEGIN AREA DATA
+0 / END OF AREA DATA, BEGIN TWO-TERMINAL DC DATA
+0 / END OF TWO-TERMINAL DC DATA, BEGIN VSC DC LINE DATA
+0 / END OF VSC DC LINE DATA, BEGIN IMPEDANCE CORRECTION DATA
+0 / END OF IMPEDANCE CORRECTION DATA, BEGIN MULTI-TERMINAL DC DATA
+0 / END OF MULTI-TERMINAL DC DATA, BEGIN MULTI-SECTION LINE DATA
+0 / END OF MULTI-SECTION LINE DATA, BEGIN ZONE DATA
+1,'ZONE'
+0 / END OF ZONE DATA, BEGIN INTER-AREA TRANSFER DATA
+1,1,'A',0.0
+0 / END OF INTER-AREA TRANSFER DATA, BEGIN OWNER DATA
+1,'OWNER'
+0 / END OF OWNER DATA, BEGIN FACTS DEVICE DATA
+0 / END OF FACTS DEVICE DATA, BEGIN SWITCHED SHUNT DATA
+3,1,0,1,1.05,0.95,0,100.0,'',8.0,2,4.0
+0 / END OF SWITCHED SHUNT DATA, BEGIN GNE DATA
+0 / END OF GNE DATA
+Q
+"""
+
+
+def load_text(path, text):
+    path.write_text(text)
+    return load_case(path)
+
+
+@pytest.mark.parametrize(
+    ("format_name", "suffix"),
+    [("psse", "raw"), ("psse35", "RAW"), ("powermodels-json", "json"), ("pandapower-json", "json")],
+)
+def test_a_converted_case_is_the_same_network(tmp_path, format_name, suffix):
+    original = load_network("case24_ieee_rts")
+    text = powerio.emit(powerio.parse(str(find_case("case24_ieee_rts"))), format_name).text
+    case = load_text(tmp_path / f"case.{suffix}", text)
+    network = case.network
+    assert abs(admittance_matrix(network) - admittance_matrix(original)).max() < 1e-8
+    assert network.buses.load_mva == pytest.approx(original.buses.load_mva)
+    assert np.sort(network.branches.rating_mva) == pytest.approx(np.sort(original.branches.rating_mva))
+    assert network.generators.p_max_mw == pytest.approx(original.generators.p_max_mw)
+    assert case.has_cost.all() == (suffix == "json")
+    if suffix == "json":
+        assert network.generators.costs.polynomial == pytest.approx(original.generators.costs.polynomial)
+
+
+def test_raw_transformers_by_hand(tmp_path):
+    network = load_text(tmp_path / "case.raw", RAW).network
+    assert network.buses.number.tolist() == [1, 2, 3, 4]
+    # On 100 MVA the pairs have 0.3, 0.5 and 0.4 p.u., so the star's arms have 0.1, 0.2 and 0.3.
+    assert network.branches.impedance_pu == pytest.approx([0.2j, 0.1j, 0.2j, 0.3j])
+    assert network.branches.tap == pytest.approx([1.05, 1, 1, 1])
+    assert network.branches.rating_mva.tolist() == [50, 90, 80, 20]
+    assert network.buses.load_mva == pytest.approx([0, 45 + 10j, 0, 0])
+    assert network.buses.shunt_pu == pytest.approx([0, 0, 0.08j, 0])
+    for assumption in ("three-winding", "constant-current", "regulating", "switched shunts", "no cost"):
+        assert any(assumption in note for note in network.notes), assumption
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("100.0, 33, 0, 0, 60.0", "100.0", "states no revision"),
+        ("100.0, 33,", "100.0, 30,", "revision 30"),
+        ("FACTS DEVICE DATA\n", "FACTS DEVICE DATA\n'F',2,0,1,0.0,0.0,1.0,50.0,50.0,0.9,1.1,1.0,0.0,0.05\n", "FACTS"),
+    ],
+)
+def test_raw_that_would_be_misread_is_refused(tmp_path, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        load_text(tmp_path / "case.raw", RAW.replace(old, new))
+
+
+def test_powermodels_by_hand(tmp_path):
+    bus = {"vm": 1.0, "va": 0.0, "vmin": 0.9, "vmax": 1.1, "base_kv": 110.0, "area": 1, "zone": 1}
+    branch = {"br_r": 0.01, "br_x": 0.1, "g_fr": 0.0, "g_to": 0.0, "b_fr": 0.01, "b_to": 0.03, "tap": 1.0, "shift": 0.1}
+    limits = {"pmin": 0.1, "pmax": 2.0, "qmin": -1.0, "qmax": 1.0, "pg": 0.5, "qg": 0.0, "vg": 1.0, "gen_status": 1}
+    content = {
+        "baseMVA": 100.0,
+        "per_unit": True,
+        "bus": {str(n): bus | {"index": n, "bus_i": n, "bus_type": kind} for n, kind in ((1, 3), (2, 1))},
+        "load": {"1": {"index": 1, "load_bus": 2, "pd": 0.5, "qd": 0.1, "status": 1}},
+        "gen": {"1": limits | {"index": 1, "gen_bus": 1, "model": 2, "ncost": 3, "cost": [1000.0, 2000.0, 5.0]}},
+        "branch": {
+            "1": branch
+            | {"index": 1, "f_bus": 1, "t_bus": 2, "br_status": 1, "rate_a": 0.8, "angmin": -0.5, "angmax": 0.5}
+        },
+    }
+    network = load_text(tmp_path / "case.json", json.dumps(content)).network
+    branches = network.branches
+    assert network.buses.load_mva == pytest.approx([0, 50 + 10j])
+    assert network.generators.costs.polynomial[0] == pytest.approx([5, 20, 0.1])
+    assert [branches.rating_mva[0], branches.angle_max_rad[0], np.angle(branches.tap[0])] == pytest.approx(
+        [80, 0.5, 0.1]
+    )
+    assert [branches.shunt_from_pu[0], branches.shunt_to_pu[0]] == pytest.approx([0.01j, 0.03j])
+
+
+def feeder(pp):
+    """Bus indexes with gaps, a tapped and magnetised transformer, switches, an impedance, and both kinds of cost."""
+    net = pp.create_empty_network(sn_mva=10)
+    for index, kv in ((0, 110), (5, 20), (6, 20), (9, 20), (12, 20)):
+        pp.create_bus(net, kv, index=index)
+    pp.create_ext_grid(net, 0, 1.02)
+    pp.create_transformer(net, 0, 5, "25 MVA 110/20 kV", tap_pos=-2, parallel=2, df=0.9)
+    pp.create_switch(net, 5, 6, "b")
+    pp.create_line(net, 6, 9, 3, "NA2XS2Y 1x240 RM/25 12/20 kV", parallel=2, df=0.8, max_loading_percent=50)
+    spare = pp.create_line_from_parameters(net, 5, 12, 1, 0.1, 0.1, 0, 0.4)
+    pp.create_switch(net, 12, spare, "l", closed=False)
+    pp.create_impedance(net, 9, 12, 0.01, 0.03, 20)
+    pp.create_load(net, 12, 8, 2, scaling=0.5)
+    pp.create_sgen(net, 9, 2, 0.5, scaling=0.5)
+    pp.create_shunt(net, 9, -1, step=2, max_step=2)
+    pp.create_gen(net, 12, 1, 1.04, min_p_mw=0, max_p_mw=4)
+    pp.create_poly_cost(net, 0, "ext_grid", 30, cq2_eur_per_mvar2=2)
+    pp.create_pwl_cost(net, 0, "gen", [[0, 2, 10], [2, 4, 50]])
+    return net
+
+
+@pytest.mark.parametrize("name", ["feeder", "case89pegase"])
+def test_pandapowers_own_solution_balances_in_our_network(tmp_path, name):
+    pp, examples = pytest.importorskip("pandapower"), pytest.importorskip("pandapower.networks")
+    net = feeder(pp) if name == "feeder" else getattr(examples, name)()
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    network = load_network(tmp_path / "net.json")
+    assert network.buses.number.tolist() == net.bus.index.tolist()
+    voltage = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).to_numpy()
+    mismatch = voltage * (admittance_matrix(network) @ voltage).conj() * network.base_mva + network.buses.load_mva
+    outputs = np.concatenate(
+        [table.p_mw + 1j * table.q_mvar for table in (net.res_gen, net.res_ext_grid, net.res_sgen)]
+    )
+    np.subtract.at(mismatch, network.generators.bus, outputs)
+    if name == "feeder":  # pandapower joins the two buses of a closed switch
+        mismatch = np.array([mismatch[1:3].sum(), *mismatch[[0, 3, 4]]])
+        generators = network.generators
+        assert generators.costs(np.array([3.0, 2, 1])) == pytest.approx([70, 60, 0])
+        assert generators.reactive_costs(np.full(3, 3.0)) == pytest.approx([0, 18, 0])
+        assert [generators.p_min_mw[2], generators.p_max_mw[2], generators.q_max_mvar[2]] == [1, 1, 0.25]
+        assert network.branches.rating_mva[[0, 2]] == pytest.approx([0.421 * 20 * 3**0.5 * 2 * 0.8 * 0.5, 45])
+    assert abs(mismatch).max() < 1e-5
+
+
+def test_pandapower_elements_that_would_be_lost_are_refused(tmp_path):
+    pp = pytest.importorskip("pandapower")
+    net = feeder(pp)
+    pp.create_ward(net, 9, 1, 1, 1, 1)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    with pytest.raises(InputError, match="ward elements in service"):
+        load_network(tmp_path / "net.json")
