@@ -1,0 +1,1 @@
+"""A horizon problem whose first step must also withstand wind scenarios and outages."""

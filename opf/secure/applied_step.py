@@ -1,0 +1,90 @@
+"""The first step of a horizon, as both the formulation and the screening see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.flows import sum_at_buses
+from grid.network import Network
+from opf.formulation import output_range
+from opf.problem import HorizonProblem
+from opf.secure.outages import after_outage
+from opf.secure.requirement import Outage, Policy, Requirement
+from opf.solution import Dispatch
+
+_NO_WIND_MW = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class AppliedStep:
+    problem: HorizonProblem
+    requirement: Requirement
+
+    @property
+    def network(self) -> Network:
+        return self.problem.network
+
+    @property
+    def forecast_mw(self) -> Floats:
+        return self.problem.wind_available_mw[0]
+
+    @cached_property
+    def p_range_mw(self) -> tuple[Floats, Floats]:
+        """A generator's answer to a disturbance obeys the same ramp limit as its schedule."""
+        lower, upper, _ = output_range(self.problem, reactive=False)
+        return lower[0], upper[0]
+
+    @cached_property
+    def q_range_mvar(self) -> tuple[Floats, Floats]:
+        lower, upper, _ = output_range(self.problem, reactive=True)
+        return lower[0], upper[0]
+
+    @cached_property
+    def movable(self) -> Bools:
+        """(generators,)"""
+        return self.network.live_generators & (self.p_range_mw[1] > self.p_range_mw[0])
+
+    @cached_property
+    def responsive(self) -> Bools:
+        """(generators,) those that may take a share of an imbalance."""
+        return self.movable & ~self.network.is_converter
+
+    @cached_property
+    def curtailable(self) -> Bools:
+        """(sites,) A forecast of no wind gives no fraction to hold a site to."""
+        connected = self.network.islands.energised[self.problem.wind.bus]
+        return connected & (self.forecast_mw > _NO_WIND_MW) & self.requirement.curtailment
+
+    @cached_property
+    def island(self) -> Ints:
+        """(generators,) numbered from 0, among the islands that have a generator."""
+        return np.unique(self.network.islands.label[self.network.generators.bus], return_inverse=True)[1]
+
+    def shares(self, weights: Floats) -> Floats:
+        """Scaled to add up to 1 in each island. One without weights shares equally."""
+        weights = np.maximum(weights, 0) * self.responsive
+        weights = np.where(np.bincount(self.island, weights)[self.island] > 0, weights, self.responsive)
+        return weights / np.maximum(np.bincount(self.island, weights)[self.island], np.finfo(float).tiny)
+
+    def policy(self, dispatch: Dispatch, participation: Floats, reserve_mw: Floats) -> Policy:
+        share = np.divide(
+            dispatch.wind_mw[0], self.forecast_mw, out=np.ones(len(self.problem.wind)), where=self.curtailable
+        )
+        if self.requirement.reserve_costs is None:
+            reserve_mw = np.full(len(reserve_mw), np.inf)
+        return Policy(self.shares(participation), np.clip(share, 0, 1), reserve_mw)
+
+    def network_after(self, outage: Outage | None) -> Network:
+        return after_outage(self.network, outage, self.requirement.rating_scale, self.requirement.voltage_margin_pu)
+
+    def wind_in(self, scenario: int | None) -> Floats:
+        return self.forecast_mw if scenario is None else self.requirement.wind_mw[scenario]
+
+    def net_load_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
+        """(buses,) what is served, with any surplus of the generators that still run in `network`."""
+        surplus = sum_at_buses(
+            network.generators.bus, dispatch.surplus_mw[0] * network.live_generators, len(network.buses)
+        )
+        return (self.problem.load_mva[0] - dispatch.unserved_mva[0] + surplus) * network.islands.energised

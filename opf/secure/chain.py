@@ -1,0 +1,239 @@
+"""States the horizon and some disturbances of its first step as one program: (7.2), (8.1), (9.1) and (10.1).
+
+Each disturbance is one more block. It is tied to the block before it, not to the first step itself, and so has a stage
+of its own: the cost of a solve is linear in their number. The chain runs from the first step backwards through the
+stages, away from the horizon. Each block has its own copy of the decisions that all share.
+
+Generator i moves from its schedule by weight_i·move, with one `move` for each island and disturbance. With fixed
+participation the weight is d_i, and the move is in p.u. With optimised participation the weight is the generator's
+reserve R_i, and the move is the fraction of it that is called on, within ±1. That is (10.1e)–(10.1h) with d = R/ΣR,
+but reserve cost and limits are then linear, and only the policy itself is bilinear.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from grid.costs import Costs
+from grid.flows import sum_at_buses
+from opf.builder import ProgramBuilder, Term, VoltageTerm
+from opf.formulation import Layout, add_horizon
+from opf.program import Program
+from opf.secure.applied_step import AppliedStep
+from opf.secure.outages import holds_voltage
+from opf.secure.requirement import Disturbance
+from opf.solution import Dispatch
+
+# A copy gets a wider range than its original: a limit stated twice would leave its multiplier undetermined.
+_WIDENING = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """The quantities of one block of the chain, in p.u."""
+
+    block: int
+    p: Ints  # (generators,) a generator that is out keeps its variable, which injects nothing
+    q: Ints
+    wind_share: Ints  # (sites,)
+    storage: Ints  # (units,) net discharge
+    holds: Bools  # (buses,) its own |V|² is the set-point
+    set_point: Ints  # (buses,) |V|², where an outage has left no generator to hold it
+    weight: Ints  # (generators,) if participation is optimised
+    shift: Ints  # (islands,) the move, less that of the block before
+    move: Ints  # (islands,) if anything limits it
+    reserve: Ints  # (islands,) the largest move, if participation is fixed and reserve has a price
+    room: Ints  # (2, islands) reserve − move, and reserve + move
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    program: Program
+    layout: Layout
+    disturbances: tuple[Disturbance, ...]
+    members: tuple[Member, ...]
+    reserve: Ints  # (generators,)
+
+
+def state_chain(step: AppliedStep, disturbances: Sequence[Disturbance], planned: Dispatch | None) -> Chain:
+    """The first step sheds load, or has a surplus, only as `planned` does: never for the sake of security."""
+    builder = ProgramBuilder()
+    layout = add_horizon(builder, step.problem)
+    members: list[Member] = []
+    for position, disturbance in enumerate(disturbances):
+        member = _add_member(builder, step, layout, disturbance, planned, first=position == 0)
+        _tie_generators(builder, step, layout, members[-1] if members else None, member, -position)
+        _tie_devices(builder, step, layout, members[-1] if members else None, member, -position)
+        _limit_move(builder, members[-1] if members else None, member, -position)
+        members.append(member)
+    reserve = np.full((len(step.network.generators), 1), -1)
+    if members and step.requirement.reserve_costs is not None:
+        reserve = _add_reserve(builder, step, members[0], step.requirement.reserve_costs)
+    program = builder.build()
+    program = replace(program, stage=program.stage - program.stage.min(initial=0))
+    return Chain(_restrict(step, program, layout, planned), layout, tuple(disturbances), tuple(members), reserve)
+
+
+def _restrict(step: AppliedStep, program: Program, layout: Layout, planned: Dispatch | None) -> Program:
+    lower, upper, cost, base = program.lower.copy(), program.upper.copy(), program.cost.copy(), step.network.base_mva
+    wind = layout.wind[0, :, 0]
+    taken = wind[(wind >= 0) & ~step.curtailable]
+    lower[taken] = upper[taken]
+    value = np.broadcast_to(step.requirement.wind_value * base * step.problem.step_h[0], wind.shape)
+    cost[wind[wind >= 0], 0] -= value[wind >= 0]
+    if planned is not None:
+        for quantity, values in ((layout.unserved, planned.unserved_mva.real), (layout.surplus, planned.surplus_mw)):
+            columns = quantity[0, :, 0]
+            lower[columns[columns >= 0]] = upper[columns[columns >= 0]] = values[0, columns >= 0] / base
+    return replace(program, lower=lower, upper=upper, cost=cost)
+
+
+def _add_member(
+    builder: ProgramBuilder,
+    step: AppliedStep,
+    layout: Layout,
+    disturbance: Disturbance,
+    planned: Dispatch | None,
+    first: bool,
+) -> Member:
+    problem, requirement, network = step.problem, step.requirement, step.network_after(disturbance.outage)
+    base, bus, live = network.base_mva, network.generators.bus, network.live_generators
+    wind = step.wind_in(disturbance.scenario) / base
+    load = (problem.load_mva[0] if planned is None else step.net_load_mva(planned, network)) / base
+    block = builder.add_block(network, load - sum_at_buses(problem.wind.bus, wind * ~step.curtailable, len(load)))
+
+    lower, upper = (limit / base for limit in step.p_range_mw)
+    reach = _reach(step)
+    can_move = live & step.responsive & (requirement.optimise_participation | (_fixed_shares(step) > 0))
+    slack = np.where(can_move | ~step.movable, 0, np.where(live, _WIDENING, reach[step.island]))
+    p = builder.add_quantity(
+        step.network.live_generators & (live | step.movable),
+        lower - slack,
+        upper + slack,
+        block=np.where(live, block, -1),
+        bus=bus,
+        injection=1.0 * live,
+    )
+    q_lower, q_upper = (limit / base for limit in step.q_range_mvar)
+    q = builder.add_quantity(live, q_lower, q_upper, block=block, bus=bus, injection=1j)
+    wind_share = builder.add_quantity(
+        step.curtailable,
+        -_WIDENING,
+        1 + _WIDENING,
+        block=np.where(wind > 0, block, -1),
+        bus=problem.wind.bus,
+        injection=wind,
+    )
+    power = (1 + _WIDENING) * problem.storage.power_mw / base
+    storage = builder.add_quantity(
+        layout.charge[0, :, 0] >= 0, -power, power, block=block, bus=problem.storage.bus, injection=1
+    )
+
+    set_points, holds = holds_voltage(step.network) & (requirement.model == "ac"), holds_voltage(network)
+    widening = 0.0 if first else _WIDENING
+    islands = np.bincount(step.island, step.responsive) > 0
+    optimised = requirement.optimise_participation
+    priced = islands & (requirement.reserve_costs is not None) & (not optimised)
+    most = np.ones(len(islands)) if optimised else reach
+    return Member(
+        block,
+        p,
+        q,
+        wind_share,
+        storage,
+        holds & set_points,
+        set_point=builder.add_quantity(set_points & ~holds, 0.0, network.buses.vm_max_pu**2 + _WIDENING),
+        weight=builder.add_quantity(
+            step.responsive & optimised, -widening, (upper - lower).clip(0, reach[step.island]) + widening
+        ),
+        shift=builder.add_quantity(islands, -2 * most - _WIDENING, 2 * most + _WIDENING),
+        move=builder.add_quantity(priced | (islands & optimised), -most, most),
+        reserve=builder.add_quantity(priced, -reach, reach),
+        room=builder.add_quantity(np.stack([priced, priced]), 0.0, 2 * reach),
+    )
+
+
+def _reach(step: AppliedStep) -> Floats:
+    """(islands,) in p.u., more than the generators of each could move together."""
+    lower, upper = step.p_range_mw
+    traffic = abs(step.problem.load_mva[0].real).sum() + step.problem.wind.capacity_mw.sum()
+    ranges = np.where(step.responsive, np.where(np.isfinite(upper - lower), upper - lower, traffic), 0)
+    return 1 + 2 * np.bincount(step.island, ranges) / step.network.base_mva
+
+
+def _fixed_shares(step: AppliedStep) -> Floats:
+    return step.shares(step.requirement.participation)
+
+
+def _tie_generators(
+    builder: ProgramBuilder, step: AppliedStep, layout: Layout, before: Member | None, member: Member, stage: int
+) -> None:
+    """The policy (7.1) with the change of losses α, and common voltage set-points (7.2g)."""
+    terms: list[Term] = [(1.0, member.p), (-1.0, layout.p[0] if before is None else before.p)]
+    shift, shares = member.shift[step.island], _fixed_shares(step)
+    if not step.requirement.optimise_participation:
+        terms.append((-shares, np.where(shares[:, None] > 0, shift, -1)))
+    builder.add_links(step.movable, stage, terms, product_terms=[(-1.0, member.weight, shift)])
+
+    set_points = member.holds | (member.set_point[:, 0] >= 0)
+    held_before, block_before = (set_points, 0) if before is None else (before.holds, before.block)
+    terms = [(1.0, member.set_point)] + ([] if before is None else [(-1.0, before.set_point)])
+    bus = np.arange(len(set_points))
+    # An outage can leave either side without a voltage of its own, so each combination has its rows.
+    for here in (True, False):
+        for there in (True, False):
+            voltages: list[VoltageTerm] = []
+            voltages += [(1.0, member.block, bus)] * here + [(-1.0, block_before, bus)] * there
+            present = set_points & (member.holds == here) & (held_before == there)
+            if present.any():
+                builder.add_links(present, stage, terms, voltage_terms=voltages)
+
+    if before is not None:
+        builder.add_links(member.weight[:, 0] >= 0, stage, [(1.0, member.weight), (-1.0, before.weight)])
+
+
+def _tie_devices(
+    builder: ProgramBuilder, step: AppliedStep, layout: Layout, before: Member | None, member: Member, stage: int
+) -> None:
+    """Each site delivers the same fraction of its wind, and each storage unit the same power."""
+    wind: list[Term]
+    storage: list[Term]
+    if before is None:
+        wind = [(step.forecast_mw / step.network.base_mva, member.wind_share), (-1.0, layout.wind[0])]
+        storage = [(1.0, member.storage), (-1.0, layout.discharge[0]), (1.0, layout.charge[0])]
+    else:
+        wind = [(1.0, member.wind_share), (-1.0, before.wind_share)]
+        storage = [(1.0, member.storage), (-1.0, before.storage)]
+    builder.add_links(step.curtailable, stage, wind)
+    builder.add_links(member.storage[:, 0] >= 0, stage, storage)
+
+
+def _limit_move(builder: ProgramBuilder, before: Member | None, member: Member, stage: int) -> None:
+    """(8.1e), once for each island: every generator's move and reserve are its share of the island's."""
+    priced = member.reserve[:, 0] >= 0
+    moved: list[Term] = [(1.0, member.move), (-1.0, member.shift)]
+    if before is not None:
+        moved.append((-1.0, before.move))
+        builder.add_links(priced, stage, [(1.0, member.reserve), (-1.0, before.reserve)])
+    builder.add_links(member.move[:, 0] >= 0, stage, moved)
+    for sign, room in zip((-1.0, 1.0), member.room, strict=True):
+        builder.add_links(priced, stage, [(1.0, member.reserve), (sign, member.move), (-1.0, room)])
+
+
+def _add_reserve(builder: ProgramBuilder, step: AppliedStep, first: Member, costs: Costs) -> Ints:
+    """The second term of (8.1a)."""
+    base, hours = step.network.base_mva, step.problem.step_h[0]
+    powers = base ** np.arange(costs.polynomial.shape[-1])
+    per_unit = Costs(hours * costs.polynomial * powers, costs.kinks / base, hours * costs.jumps * base)
+    holds = step.responsive if step.requirement.optimise_participation else _fixed_shares(step) > 0
+    least = np.full(len(holds), -_WIDENING * step.requirement.optimise_participation)
+    reserve = builder.add_priced_quantity(holds, least, _reach(step)[step.island] + _WIDENING, per_unit)
+    share = (
+        (-1.0, first.weight)
+        if step.requirement.optimise_participation
+        else (-_fixed_shares(step), first.reserve[step.island])
+    )
+    builder.add_links(holds, 0, [(1.0, reserve), share])
+    return reserve

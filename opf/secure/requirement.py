@@ -1,0 +1,62 @@
+"""What the first step of a horizon must withstand, and how the system answers it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from grid.arrays import Floats
+from grid.costs import Costs
+from grid.network import Network
+
+Ranking = Literal["violation", "error", "count"]
+NetworkModel = Literal["ac", "dc"]
+
+
+@dataclass(frozen=True)
+class Outage:
+    kind: Literal["branch", "generator"]
+    index: int  # 0-based row
+
+    def describe(self, network: Network) -> str:
+        number, branches = network.buses.number, network.branches
+        if self.kind == "generator":
+            return f"generator {self.index + 1} (bus {number[network.generators.bus[self.index]]})"
+        return (
+            f"branch {self.index + 1} ({number[branches.from_bus[self.index]]}–{number[branches.to_bus[self.index]]})"
+        )
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """One more state of the first step: other wind, an outage, or both."""
+
+    scenario: int | None = None  # a row of `Requirement.wind_mw`
+    outage: Outage | None = None
+
+    def describe(self, network: Network) -> str:
+        parts = [] if self.outage is None else [f"the outage of {self.outage.describe(network)}"]
+        return " in ".join(parts if self.scenario is None else [*parts, f"scenario {self.scenario + 1}"])
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    participation: Floats  # (generators,) weights, at least 0; only the start if they are optimised
+    wind_mw: Floats  # (scenarios, sites) available in the first step; may have no rows
+    outages: tuple[Outage, ...] = ()
+    outages_in_scenarios: bool = False
+    rating_scale: float = 1.0  # after an outage
+    voltage_margin_pu: float = 0.0
+    optimise_participation: bool = False
+    curtailment: bool = True
+    reserve_costs: Costs | None = None  # (generators,) $/h of MW held; None: reserve is free, and is not a limit
+    wind_value: Floats | float = 0.0  # (sites,) $/MWh paid for the first step's wind
+    model: NetworkModel = "ac"
+    ranking: Ranking = "violation"
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The answer to a disturbance. Generators keep their voltage set-points, and storage keeps its power."""
+
+    participation: Floats  # (generators,) d of (7.1); adds up to 1 in each island
+    wind_share: Floats  # (sites,) the fraction of the available wind that a site delivers
+    reserve_mw: Floats  # (generators,) how far each may move, up or down; inf where reserve is free

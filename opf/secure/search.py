@@ -1,0 +1,234 @@
+"""Figure 7.1: solve, screen, add the worst violated scenario or outage, and repeat until all hold."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from grid.arrays import Floats
+from opf.options import SolveOptions
+from opf.problem import HorizonProblem
+from opf.secure.applied_step import AppliedStep
+from opf.secure.attempt import Attempt, attempt, block_names
+from opf.secure.outages import can_happen, cuts_off
+from opf.secure.requirement import Disturbance, Outage, Requirement
+from opf.secure.survey import Survey, canonical_order, survey, total_error_mw
+from opf.solution import Dispatch, Guess, Solution, Timings
+
+# Where one scenario cannot be met, hundreds like it may follow, each at the price of a failed solve.
+_MOST_SCENARIOS_GIVEN_UP = 3
+_TIME_FOR_SOLVES = 0.9  # of a time limit: a plan that is partly secured in time is of more use than one that is late
+
+
+@dataclass(frozen=True)
+class Round:
+    added: Disturbance | None
+    objective: float
+    violated: int  # of the disturbances that are left
+
+
+@dataclass(frozen=True, eq=False)
+class SecureSolution:
+    step: AppliedStep
+    solution: Solution  # the status of the whole search, and the effort of all its solves
+    last: Attempt  # the last that succeeded, if any did
+    reserve_mw: Floats  # (generators,) held; or, where reserve is free, the most that any disturbance calls on
+    support: tuple[int, ...]  # the scenarios that the search looked at: alone, they lead to the same solution
+    secured: tuple[Outage, ...]
+    islanding: tuple[Outage, ...]
+    unsecured: dict[Disturbance, str]  # what was given up, and why
+    unmet_scenarios: int  # all that are violated in the end, tried or not
+    rounds: tuple[Round, ...]
+
+
+def solve_secure(
+    problem: HorizonProblem,
+    requirement: Requirement,
+    options: SolveOptions | None = None,
+    guess: Guess | None = None,
+    *,
+    insist: bool = True,
+) -> SecureSolution:
+    """An outage that cannot be met is named and given up. So is a scenario, unless `insist` makes that a failure."""
+    return _Search(AppliedStep(problem, requirement), options or SolveOptions(), insist).run(guess)
+
+
+class _Search:
+    def __init__(self, step: AppliedStep, options: SolveOptions, insist: bool) -> None:
+        self.step, self.options, self.insist, self.began = step, options, insist, perf_counter()
+        possible = [outage for outage in step.requirement.outages if can_happen(step.network, outage)]
+        self.islanding = [outage for outage in possible if cuts_off(step.network, step.network_after(outage))]
+        self.outages = [outage for outage in possible if outage not in self.islanding]
+        self.planned: Dispatch | None = None
+        self.given_up: dict[Disturbance, str] = {}
+        self.tried: list[Disturbance] = []
+        self.solutions: list[Solution] = []
+        self.rounds: list[Round] = []
+        self.screening_s = 0.0
+
+    def run(self, guess: Guess | None) -> SecureSolution:
+        current = self._open(guess)
+        if not current.solution.usable:
+            return self._result(current, None, current.solution)
+        found = self._survey(current)
+        while (worst := self._worst(found)) is not None:
+            trial = self._add(current, worst)
+            if trial is not None and trial.solution.usable:
+                checked = self._survey(trial)
+                if set(trial.disturbances).isdisjoint(checked.violated()):
+                    current, found = trial, checked
+                    continue
+                self.rounds.pop()
+                message = "the power flow does not bear out the solver's point"
+                trial = replace(trial, solution=replace(trial.solution, status="failed", message=message))
+            failure = self._explain(current, worst, trial, found)
+            if self.insist and worst.outage is None:
+                return self._result(current, found, failure)
+            self.given_up[worst] = failure.message
+        return self._result(current, found, current.solution)
+
+    def _open(self, guess: Guess | None) -> Attempt:
+        """Begin with the scenario of the largest error. With a guess or load to shed, begin with the horizon alone."""
+        wind_mw = self.step.requirement.wind_mw
+        if len(wind_mw) and guess is None and self.step.problem.shortage is None:
+            order = canonical_order(wind_mw)
+            first = Disturbance(int(order[np.argmax(total_error_mw(self.step)[order])]))
+            self.tried.append(first)
+            opening = self._attempt([first])
+            if opening.solution.usable:
+                return opening
+        alone = self._attempt([], guess)
+        if self.step.problem.shortage is not None:
+            self.planned = alone.solution.dispatch
+        if self.insist and not alone.solution.usable:
+            proof = self._proof(alone)
+            message = f"there is no solution even at the forecast, with no outage: {proof or alone.solution.message}"
+            status = "infeasible" if proof else alone.solution.status
+            return replace(alone, solution=replace(alone.solution, status=status, message=message))
+        return alone
+
+    def _attempt(
+        self, disturbances: list[Disturbance], guess: Guess | None = None, after: Attempt | None = None
+    ) -> Attempt:
+        options = replace(self.options, time_limit_s=self._time_left_s())
+        result = attempt(self.step, disturbances, self.planned, options, guess, after and after.policy)
+        self.solutions.append(result.solution)
+        return result
+
+    def _out_of_time(self) -> bool:
+        return self._time_left_s() == 0
+
+    def _time_left_s(self) -> float | None:
+        limit_s = self.options.time_limit_s
+        return None if limit_s is None else max(_TIME_FOR_SOLVES * limit_s - (perf_counter() - self.began), 0.0)
+
+    def _survey(self, current: Attempt) -> Survey:
+        began, solution = perf_counter(), current.solution
+        found = survey(self.step, solution.dispatch, current.policy, self.outages, self.options.limit_tolerance_pu)
+        self.screening_s += perf_counter() - began
+        added = current.disturbances[-1] if current.disturbances else None
+        self.rounds.append(Round(added, solution.objective, len(found.violated())))
+        return found
+
+    def _worst(self, found: Survey) -> Disturbance | None:
+        lost = {disturbance.outage for disturbance in self.given_up} - {None}
+        enough = sum(disturbance.outage is None for disturbance in self.given_up) >= _MOST_SCENARIOS_GIVEN_UP
+        for disturbance in found.violated():
+            if not (
+                disturbance in self.given_up or disturbance.outage in lost or (enough and disturbance.outage is None)
+            ):
+                return disturbance
+        return None
+
+    def _add(self, current: Attempt, disturbance: Disturbance) -> Attempt | None:
+        """None if there is no use in trying."""
+        self.tried.append(disturbance)
+        if self._out_of_time() or self._leaves_nobody(disturbance):
+            return None
+        disturbances = [*current.disturbances, disturbance]
+        trial = self._attempt(disturbances, current.guess, current)
+        again = trial.solution.status == "failed" or (self.insist and disturbance.outage is None)
+        if not trial.solution.usable and again and self.step.requirement.model == "ac" and not self._out_of_time():
+            trial = self._attempt(disturbances)
+        return trial
+
+    def _leaves_nobody(self, disturbance: Disturbance) -> bool:
+        """Whether the generator that is lost is the only one of its island to have a share."""
+        step, outage = self.step, disturbance.outage
+        if outage is None or outage.kind != "generator":
+            return False
+        able = (
+            step.responsive
+            if step.requirement.optimise_participation
+            else step.shares(step.requirement.participation) > 0
+        )
+        return not (able & step.network_after(outage).live_generators)[step.island == step.island[outage.index]].any()
+
+    def _explain(self, current: Attempt, disturbance: Disturbance, trial: Attempt | None, found: Survey) -> Solution:
+        """The verdict on a disturbance that could not be added. Only `insist` spends further solves on the reason."""
+        name, state = disturbance.describe(self.step.network), found.describe(disturbance)
+        if disturbance.scenario is not None:
+            name += f" ({self.step.wind_in(disturbance.scenario).sum():.6g} MW of wind in all)"
+        if self._out_of_time():
+            return replace(
+                current.solution, status="failed", message=f"{name} was not met within the time limit: {state}"
+            )
+        if trial is None:
+            message = f"{name} cannot be met: no generator with a share of the imbalance is left"
+            return replace(current.solution, status="infeasible", message=message)
+        company = ""
+        if self.insist and current.disturbances:
+            alone = self._attempt([disturbance], current.guess, current)
+            if alone.solution.usable:
+                others = [other.describe(self.step.network) for other in current.disturbances]
+                company = f" together with {', '.join(others)}"
+            else:
+                trial = alone
+        proof = self._proof(trial) if self.insist else None
+        status = "infeasible" if proof else trial.solution.status
+        verdict = "cannot be met" if status == "infeasible" else "was not met, because the solver failed"
+        message = f"{name} {verdict}{company}: {state} ({proof or trial.solution.message})"
+        return replace(current.solution, status=status, message=message)
+
+    def _proof(self, failed: Attempt) -> str | None:
+        if self.step.requirement.model == "dc":
+            return None
+        from opf.convex.infeasibility import prove_program
+
+        return prove_program(failed.chain.program, block_names(self.step, failed.chain))
+
+    def _result(self, last: Attempt, found: Survey | None, verdict: Solution) -> SecureSolution:
+        violated = [] if found is None else found.violated()
+        broken = {disturbance.outage for disturbance in violated}
+        unsecured = {
+            disturbance: reason
+            for disturbance, reason in self.given_up.items()
+            if disturbance in violated or disturbance.outage in broken - {None}
+        }
+        reserve = last.policy.reserve_mw
+        if self.step.requirement.reserve_costs is None:
+            reserve = np.zeros(len(reserve)) if found is None else found.largest_move_mw
+        timings = [solution.timings for solution in self.solutions]
+        solution = replace(
+            verdict,
+            iterations=sum(solution.iterations for solution in self.solutions),
+            inner_iterations=sum(solution.inner_iterations for solution in self.solutions),
+            timings=Timings(
+                sum(part.start_s for part in timings),
+                sum(part.qp_s for part in timings),
+                sum(part.power_flow_s for part in timings) + self.screening_s,
+                perf_counter() - self.began,
+            ),
+        )
+        return SecureSolution(
+            self.step,
+            solution,
+            last,
+            reserve,
+            support=tuple(dict.fromkeys(tried.scenario for tried in self.tried if tried.scenario is not None)),
+            secured=tuple(outage for outage in self.outages if found is not None and outage not in broken),
+            islanding=tuple(self.islanding),
+            unsecured=unsecured,
+            unmet_scenarios=sum(disturbance.outage is None for disturbance in violated),
+            rounds=tuple(self.rounds),
+        )

@@ -1,0 +1,189 @@
+"""`plan`: how much wind each candidate site can host (chapters IX and X)."""
+
+from dataclasses import dataclass, replace
+from io import BytesIO
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controllers.secure import SecureSolver
+from controllers.secure_report import reported, solve_summary
+from forecasts.forecaster import build_forecaster
+from forecasts.problems import horizon_problem
+from grid.arrays import Floats
+from grid.devices import StorageUnits
+from grid.errors import InputError
+from opf.problem import HorizonProblem
+from opf.secure.search import SecureSolution, solve_secure
+from scenarios.bundle import input_hashes, save_config
+from scenarios.config import Config
+from scenarios.loading import ConfigSource, Overrides, load_config
+from scenarios.world import World, build_world
+from sim.folder import FORMAT_VERSION, claim_folder, package_version, plain, write_atomically, write_json
+
+# `most_wind` values a MW of wind at this many times the generators' mean marginal cost. Cost then only chooses among
+# the dispatches that host the most, which makes the solution unique, as the violation bound requires.
+_WIND_BEFORE_COST = 10.0
+_LEAST_FORECAST = 0.01  # of capacity
+
+
+@dataclass(frozen=True, eq=False)
+class WindPlan:
+    summary: dict[str, Any]
+    sites: pd.DataFrame  # name, bus, capacity_mw, hosted_mw, output_mw, peak_mw
+    generators: pd.DataFrame  # generator, bus, p_mw, vm_pu, participation, reserve_mw
+
+    def lines(self) -> list[str]:
+        """Plain text."""
+        summary = self.summary
+        if summary["wind_hosted_mw"] is None:
+            return [f"No plan ({summary['status']}): {summary['message']}"]
+        lines = [f"The sites can host {summary['wind_hosted_mw']:,.1f} MW of {self.sites.capacity_mw.sum():,.1f} MW."]
+        lines += [f"  {site.name} (bus {site.bus}): {site.hosted_mw:,.1f} MW" for site in self.sites.itertuples()]
+        lines.append(f"Generation costs {summary['cost']:,.0f} $/h, and reserve {summary['reserve_cost']:,.0f} $/h.")
+        lines.append(
+            f"All {summary['scenarios']:,} scenarios hold, on a support set of {summary['support_scenarios']}: "
+            f"the probability of a violation is at most {summary['violation_bound']:.2%}."
+        )
+        if summary["violation_rate"] is not None:
+            lines.append(
+                f"Measured on {summary['validation_scenarios']:,} fresh scenarios: {summary['violation_rate']:.2%}."
+            )
+        return lines + [summary["message"]] * bool(summary["message"])
+
+
+def plan_wind(
+    config: ConfigSource, out: Path | str | None = None, *, overrides: Overrides = (), overwrite: bool = False
+) -> WindPlan:
+    """Plan for one hour at the first step's load, with storage idle. A failure is a status, not an exception."""
+    began = perf_counter()
+    config = load_config(config, overrides)
+    world = build_world(_for_planning(config))
+    solver, problem = SecureSolver(world), _one_hour(world)
+    forecast_mw, capacity_mw = problem.wind_available_mw[0], world.wind.capacity_mw
+    _check_forecast(world, forecast_mw)
+    if out is not None:
+        claim_folder(Path(out), overwrite)
+
+    # A scenario is the factors E of section 9.1 on a site's output, and the share of it that is taken is the decision.
+    scale = capacity_mw / forecast_mw if config.planning.hosted == "output" else np.ones(len(capacity_mw))
+    problem = replace(problem, wind_available_mw=scale * forecast_mw[None])
+    lead_h, options = solver.lead_h(config.time.step_h), world.config.controller.solve_options()
+    requirement = replace(
+        solver.requirement,
+        wind_mw=scale * solver.scenarios(forecast_mw, lead_h),
+        wind_value=_wind_value(config, problem) * capacity_mw / problem.wind_available_mw[0],
+    )
+    result = solve_secure(problem, requirement, options)
+    solution = reported(
+        result, config.security.scenarios.beta, options, scale * solver.fresh_scenarios(forecast_mw, lead_h)
+    )
+    sites, generators = _tables(result)
+    errors_mw = (result.last.policy.wind_share * (requirement.wind_mw - problem.wind_available_mw)).sum(axis=1)
+    figures = {
+        "wind_hosted_mw": sites.hosted_mw.sum(),
+        "cost": solution.cost,
+        "reserve_cost": result.last.reserve_cost,
+        "largest_error_mw": abs(errors_mw).max(),
+    }
+    sound = solution.status == "ok" and not result.unsecured
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "package_version": package_version(),
+        "command": "plan",
+        "network": world.network.name,
+        "seed": config.seed,
+        "input_hashes": input_hashes(config),
+        "status": solution.status if sound or not solution.usable else "degraded",
+        "finished": True,
+        "message": solution.message,
+        "goal": config.planning.objective,
+        "step_h": 1.0,
+        "unserved_mwh": 0.0 if solution.usable else None,
+        "iterations": solution.iterations,
+        "solve_s": solution.timings.total_s,
+        **solve_summary(solution),
+        **(figures if solution.usable else dict.fromkeys(figures)),
+        "wall_s": perf_counter() - began,
+    }
+    rows = slice(None if solution.usable else 0)
+    plan = WindPlan(plain(summary), sites[rows], generators[rows])
+    if out is not None:
+        _write(plan, config, Path(out))
+    return plan
+
+
+def _for_planning(config: Config) -> Config:
+    if config.controller.method not in ("acqp", "dc", "scenario"):
+        raise InputError(f"controller.method: `plan` cannot use {config.controller.method}. Leave the key out")
+    security = {"participation": config.planning.participation, "curtailment": True}
+    if config.controller.method == "dc":
+        security["model"] = "dc"
+    return config.model_copy(
+        update={
+            "controller": config.controller.model_copy(update={"method": "scenario"}),
+            "security": config.security.model_copy(update=security),
+        }
+    )
+
+
+def _one_hour(world: World) -> HorizonProblem:
+    problem = horizon_problem(world, build_forecaster(world).issue(0.0), np.array([0.0, world.config.time.step_h]))
+    return replace(
+        problem, step_h=np.ones(1), storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None, ramps=None
+    )
+
+
+def _check_forecast(world: World, forecast_mw: Floats) -> None:
+    connected = world.network_at(0.0).islands.energised[world.wind.bus]
+    for site in np.flatnonzero(~connected):
+        raise InputError(
+            f"wind.sites: the bus of {world.wind.name[site]} is not energised. Move the site, or remove it"
+        )
+    for site in np.flatnonzero(forecast_mw <= _LEAST_FORECAST * world.wind.capacity_mw):
+        raise InputError(
+            f"wind.profile: site {world.wind.name[site]} has next to no wind in the first step, and `plan` takes each "
+            "scenario as a multiple of that forecast. Give it a capacity, and a typical capacity factor such as 0.5"
+        )
+
+
+def _wind_value(config: Config, problem: HorizonProblem) -> float:
+    """$/h for each MW hosted: ξ₂/ξ₁ of (10.1a)."""
+    if config.planning.objective == "least_cost":
+        return config.planning.wind_value
+    fleet, live = problem.network.generators, problem.network.live_generators
+    return _WIND_BEFORE_COST * max(float(abs(fleet.costs.marginal(fleet.p_mw))[live].mean()), 1.0)
+
+
+def _tables(result: SecureSolution) -> tuple[pd.DataFrame, pd.DataFrame]:
+    step, policy, dispatch = result.step, result.last.policy, result.solution.dispatch
+    wind, fleet, number = step.problem.wind, step.network.generators, step.network.buses.number
+    sites = {
+        "name": wind.name,
+        "bus": number[wind.bus],
+        "capacity_mw": wind.capacity_mw,
+        "hosted_mw": policy.wind_share * wind.capacity_mw,
+        "output_mw": dispatch.wind_mw[0],
+        "peak_mw": policy.wind_share * step.requirement.wind_mw.max(axis=0),
+    }
+    generators = {
+        "generator": np.arange(1, len(fleet) + 1),
+        "bus": number[fleet.bus],
+        "p_mw": dispatch.p_mw[0],
+        "vm_pu": abs(dispatch.voltage_pu[0, fleet.bus]),
+        "participation": policy.participation,
+        "reserve_mw": result.reserve_mw,
+    }
+    return pd.DataFrame(sites), pd.DataFrame(generators)[~step.network.is_converter]
+
+
+def _write(plan: WindPlan, config: Config, folder: Path) -> None:
+    save_config(config, folder)
+    for name, table in (("sites", plan.sites), ("generators", plan.generators)):
+        buffer = BytesIO()
+        table.to_parquet(buffer, index=False)
+        write_atomically(folder / f"{name}.parquet", buffer.getvalue())
+    write_json(folder / "summary.json", plan.summary)
