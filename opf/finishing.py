@@ -1,15 +1,19 @@
-"""Turns an approximate dispatch into one that balances exactly, by a power flow in each step."""
+"""The last steps of a method whose own point is approximate: a power flow in each step, and the verdict."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats
-from grid.flows import sum_at_buses
+from grid.flows import branch_flows_mva, sum_at_buses
 from grid.powerflow import Balancers, power_flow
+from opf.assessment import assess
 from opf.formulation import output_range
+from opf.options import SolveOptions
 from opf.problem import HorizonProblem
-from opf.solution import Dispatch
+from opf.solution import Dispatch, Prices, Solution, Status
+
+PUBLISHED_TOLERANCE_PU = 1e-3
 
 
 def fixed_injection_mva(problem: HorizonProblem, dispatch: Dispatch) -> Complexes:
@@ -56,3 +60,26 @@ def _within_ramps(least: Floats, most: Floats, move: Floats, p: Floats, step: in
             reach = move[max(step, neighbour)]
             least, most = np.maximum(least, p[neighbour] - reach), np.minimum(most, p[neighbour] + reach)
     return least, most
+
+
+def judge(
+    problem: HorizonProblem, dispatch: Dispatch, prices: Prices, options: SolveOptions, claim: Status, message: str = ""
+) -> Solution:
+    """`assess`, by the limits that the options ask for: the published method's tolerance, or SLP's currents."""
+    if options.method == "acqp" and options.as_published:
+        options = replace(options, limit_tolerance_pu=PUBLISHED_TOLERANCE_PU)
+    if options.method == "slp" and options.slp.branch_limit == "current":
+        problem = _rated_at_voltages(problem, dispatch)
+    return assess(problem, dispatch, prices, options, claim, message)
+
+
+def _rated_at_voltages(problem: HorizonProblem, dispatch: Dispatch) -> HorizonProblem:
+    """The problem whose ratings this dispatch meets exactly when its currents meet their limits."""
+    networks = []
+    for network, voltage in zip(problem.networks, dispatch.voltage_pu, strict=True):
+        branches, flows = network.branches, abs(np.array(branch_flows_mva(network, voltage)))
+        magnitude = abs(voltage[[branches.from_bus, branches.to_bus]])
+        current = (flows / np.where(magnitude > 0, magnitude, 1)).max(axis=0)
+        rating = branches.rating_mva + flows.max(axis=0) - current
+        networks.append(replace(network, branches=replace(branches, rating_mva=rating)))
+    return replace(problem, networks=tuple(networks))

@@ -5,9 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from grid.flows import branch_flows_mva
-from opf.assessment import assess
-from opf.finishing import balance
+from opf.finishing import balance, judge
 from opf.formulation import formulate
 from opf.options import SolveOptions
 from opf.problem import HorizonProblem
@@ -16,7 +14,7 @@ from opf.slp import rules
 from opf.slp.highs import LpError, LpSolver
 from opf.slp.starts import first_point
 from opf.slp.subproblem import Iterate, Subproblem
-from opf.solution import Dispatch, Guess, Solution, Status, Timings
+from opf.solution import Guess, Solution, Status, Timings
 from opf.translation import read_dispatch, read_prices, write_point
 
 _PENALTY_GROWTH = 10.0
@@ -24,7 +22,7 @@ _MOST_RAISES = 4
 
 
 def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = None) -> Solution:
-    return _Search(problem, options, guess).run()
+    return _Search(problem, replace(options, method="slp"), guess).run()
 
 
 class _Search:
@@ -59,23 +57,21 @@ class _Search:
             iterate, solution = self._pass(step)
             moved = self.point.voltage - origin.voltage
             last_step, step = step, rules.PROBING_STEP if self.passes == 1 else rules.opening_step(moved)
-            if solution is not None and solution.usable:
+            if self._is_penalised(iterate):
+                if self.passes < options.max_passes and self._raise_penalties():
+                    step = max(step, rules.PROBING_STEP)
+                elif self.best is None and solution is not None:
+                    return self._penalised(iterate)
+            elif solution is not None:
                 saved = np.inf if self.best is None else self.best.objective - solution.objective
                 if saved > 0:
-                    self.best = solution
+                    self.best = solution  # stands if the probe runs out of time
                     self.best, promised = self._probe(solution)
                 else:
                     self.point, step = origin, last_step / 4
                 assert self.best is not None
                 if min(abs(saved), promised) <= options.cost_tolerance * max(abs(self.best.objective), 1):
                     return self._report(self.best, "ok", "optimal", "")
-            elif self._is_penalised(iterate):
-                if self.raises < _MOST_RAISES and self.passes < options.max_passes:
-                    self.raises += 1
-                    self.subproblem.penalty_unit *= _PENALTY_GROWTH
-                    step = max(step, rules.PROBING_STEP)
-                elif self.best is None and solution is not None:
-                    return self._penalised(iterate)
         return self._stopped(f"stopped after {self.lps} LPs, at the limit of {options.max_passes} passes")
 
     def _pass(self, step: float) -> tuple[Iterate, Solution | None]:
@@ -85,7 +81,7 @@ class _Search:
         for h in range(options.max_iterations):
             iterate = self.subproblem.solve(self.point, step, first=self.lps == 0)
             self.point, self.lps = iterate.point, self.lps + 1
-            if rules.has_converged(iterate, options):
+            if rules.has_converged(iterate, options) and (self.passes == 1 or rules.has_settled(iterate, options)):
                 solution = self._finish(iterate.point)
                 if solution.usable or self._is_penalised(iterate):
                     return iterate, solution
@@ -106,30 +102,42 @@ class _Search:
 
         In a pass's last LP the step is so short that its limits take multipliers that belong to the network's own.
         """
-        probe = self.subproblem.solve(Point(self.point.x, solution.dispatch.voltage_pu), rules.PROBING_STEP)
-        self.lps += 1
+        while True:
+            probe = self.subproblem.solve(Point(self.point.x, solution.dispatch.voltage_pu), rules.PROBING_STEP)
+            self.lps += 1
+            if not (self._is_penalised(probe) and self._raise_penalties()):
+                break
         prices = read_prices(self.problem, self.layout, probe.point)
         return replace(solution, prices=prices), solution.objective - probe.offers - probe.penalty
 
     def _is_penalised(self, iterate: Iterate) -> bool:
         return iterate.violation > self.options.balance_tolerance_pu
 
+    def _raise_penalties(self) -> bool:
+        """A penalty below a limit's true multiplier is paid instead of meeting the limit. False at the ceiling."""
+        if self.raises == _MOST_RAISES:
+            return False
+        self.raises += 1
+        self.subproblem.penalty_unit *= _PENALTY_GROWTH
+        return True
+
     def _penalised(self, iterate: Iterate) -> Solution:
-        message = "converged with penalties active, which does not prove that there is no feasible point"
+        message = "converged with penalties active"
         try:
             point = self.subproblem.without_penalties(iterate)
         except LpError as error:
             point, message = iterate.point, f"{message}; the prices include the penalties ({error})"
         solution = self._finish(point)
-        return self._report(solution, "infeasible", "penalised", f"{message}; {solution.residuals.worst}")
+        if solution.usable:
+            return self._report(solution, "feasible", "feasible", f"{message}; the power flow made up for them")
+        message = f"{message}, which does not prove infeasibility; {solution.residuals.worst}"
+        return self._report(solution, "infeasible", "penalised", message)
 
     def _finish(self, point: Point) -> Solution:
         began, problem = perf_counter(), self.problem
         dispatch, _ = balance(problem, read_dispatch(problem, self.layout, point))
         self.power_flow_s += perf_counter() - began
-        if self.options.slp.branch_limit == "current":
-            problem = _rated_at_voltages(problem, dispatch)
-        return assess(problem, dispatch, read_prices(problem, self.layout, point), self.options, "ok")
+        return judge(problem, dispatch, read_prices(problem, self.layout, point), self.options, "ok")
 
     def _report(self, solution: Solution, status: Status, outcome: str, message: str) -> Solution:
         return replace(
@@ -148,15 +156,3 @@ def _dearest_offer(problem: HorizonProblem) -> float:
     fleets = [(network.generators.costs, network.live_generators) for network in set(problem.networks)]
     price = max(abs(costs.polynomial[:, 1] + costs.jumps.sum(axis=1))[live].max(initial=1) for costs, live in fleets)
     return float(price * problem.network.base_mva * problem.step_h.max())
-
-
-def _rated_at_voltages(problem: HorizonProblem, dispatch: Dispatch) -> HorizonProblem:
-    """The problem whose ratings this dispatch meets exactly when its currents meet their limits."""
-    networks = []
-    for network, voltage in zip(problem.networks, dispatch.voltage_pu, strict=True):
-        branches, flows = network.branches, abs(np.array(branch_flows_mva(network, voltage)))
-        magnitude = abs(voltage[[branches.from_bus, branches.to_bus]])
-        current = (flows / np.where(magnitude > 0, magnitude, 1)).max(axis=0)
-        rating = branches.rating_mva + flows.max(axis=0) - current
-        networks.append(replace(network, branches=replace(branches, rating_mva=rating)))
-    return replace(problem, networks=tuple(networks))

@@ -10,7 +10,7 @@ from grid.errors import InputError
 @dataclass(frozen=True)
 class SlpOptions:
     max_iterations: int = 20  # LIM: the LPs of one pass
-    max_passes: int = 8  # 1 is the paper's method alone
+    max_passes: int = 12  # 1 is the paper's method alone
     cost_tolerance: float = 2e-4  # no further pass is made for a smaller relative saving
     segments: int = 10  # of each curved offer
     refine_offers: bool = True  # add short segments around the last LP's dispatch

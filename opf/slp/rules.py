@@ -27,12 +27,16 @@ def papers_step(iterate: Iterate, h: int, penalty_unit: float, options: SlpOptio
 
 def further_step(iterate: Iterate, options: SlpOptions) -> float:
     """The step in a further pass: kept while it earns far more than its Taylor error costs, and otherwise halved."""
-    earned = iterate.step_price * iterate.step
-    if earned <= options.cost_tolerance * abs(iterate.offers) / 2:
+    if has_settled(iterate, options):
         return max(iterate.step / 4, _SHORTEST_STEP)
     assert iterate.point.balance_prices is not None
     error = abs(np.vdot(iterate.point.balance_prices, iterate.mismatch).real)
-    return iterate.step if error < earned / 4 else max(iterate.step / 2, _SHORTEST_STEP)
+    return iterate.step if error < iterate.step_price * iterate.step / 4 else max(iterate.step / 2, _SHORTEST_STEP)
+
+
+def has_settled(iterate: Iterate, options: SlpOptions) -> bool:
+    """LPs swing from one step limit to the other. True once a swing is worth less than the tolerance on cost."""
+    return iterate.step_price * iterate.step <= options.cost_tolerance * max(abs(iterate.offers), 1) / 2
 
 
 def has_converged(iterate: Iterate, options: SlpOptions) -> bool:
