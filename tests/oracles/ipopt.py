@@ -71,9 +71,11 @@ class IpoptModel:
         wall, cpu = perf_counter() - wall, process_time() - cpu
         stats = solver.stats()
         x, bound_prices, row_prices = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
+        x = np.clip(x, lbx, ubx)  # IPOPT relaxes each bound by 1e-8, which is worth money at the price of lost load
+        powers = x[:, None] ** np.arange(1, statement.cost.shape[1] + 1)
         state = variables.unpack(x), variables.unpack(bound_prices), rows.unpack(row_prices)
         return IpoptResult(
-            float(found["f"]) + statement.constant,
+            float((statement.cost * powers).sum() + statement.constant),
             stats["return_status"],
             stats["iter_count"],
             wall,
