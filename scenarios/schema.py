@@ -61,8 +61,8 @@ class Located(str):
 
 
 def locate(value: Any, folder: Path) -> Any:
-    """A copy of plain data with its text marked as coming from `folder`."""
-    if isinstance(value, str):
+    """A copy of plain data with its text, unless marked already, marked as coming from `folder`."""
+    if isinstance(value, str) and not isinstance(value, Located):
         located = Located(value)
         located.folder = folder
         return located
