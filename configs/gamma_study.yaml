@@ -13,4 +13,4 @@ cases:          # each is crossed with the grid below
 
 vary:
   controller.gamma: [schedule, 1e2, 1e3, 1e4, 1e5, 1e6]   # $ per (100 MWh)²; differences are taken from the first
-  controller.horizon_h: [1, 2, 4]
+  controller.horizon_h: [1, 2, 4, 8]

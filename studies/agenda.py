@@ -44,7 +44,7 @@ class Agenda:
     jobs: dict[str, Job] = field(default_factory=dict)
     hashes: dict[str, dict[str, str]] = field(default_factory=dict)  # of each job's inputs
     worlds: dict[str, str] = field(default_factory=dict)  # by variant: a digest of all but its forecasts and control
-    _names: dict[str, str] = field(default_factory=dict)  # of jobs, by digest
+    _names: dict[str, str] = field(default_factory=dict)  # of jobs, by what they compute
     _contents: dict[bytes, bytes] = field(default_factory=dict)  # so that a file in a thousand jobs is held once
 
     def add_variant(self, variant: Variant) -> None:
@@ -81,13 +81,14 @@ class Agenda:
     def _add_job(self, label: str, kind: Kind, config: Config, seed: int, simulate: Simulate | None = None) -> str:
         seeded = config.uses_seed or kind == "plan" or simulate is not None
         config = config.model_copy(update={"seed": seed if seeded else self.seeds[0]})
-        hashes = input_hashes(config)
-        digest = _digest([kind, simulate is None, hashes])
-        if digest not in self._names:
-            name = self._names[digest] = f"{label}{f'-seed-{seed}' if seeded else ''}-{digest}"
+        key = _digest([kind, simulate is None, repr(config)])
+        if key not in self._names:
+            hashes = input_hashes(config)
+            suffix = f"-seed-{seed}" * seeded + f"-{_digest([kind, hashes])}"
+            name = self._names[key] = label + suffix
             inputs = {path: self._contents.setdefault(content, content) for path, content in bundle(config).items()}
             self.jobs[name], self.hashes[name] = Job(name, kind, inputs, simulate), hashes
-        return self._names[digest]
+        return self._names[key]
 
 
 def _for_worker(config: Config) -> Config:

@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from grid.arrays import Floats
 from grid.errors import InputError
+from scenarios.schema import suggestion
 from sim.folder import read_summary
 from studies import wording
-from studies.statistics import Estimate, estimate, paired_difference
+from studies.statistics import Estimate, estimate
 
 SUCCEEDED = ("ok", "degraded")
 MEASURES = {  # what is averaged over seeds and compared, where the runs have it
@@ -105,11 +107,23 @@ class Sweep:
         return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
 
     def difference(self, variant: str, against: str, measure: str = "net_cost") -> Estimate:
-        """Any variant minus any other, paired by seed."""
+        """Any variant minus any other, seed by seed, so that their shared weather cancels."""
         for name in (variant, against):
             if name not in self.summary["variants"]:
                 raise InputError(f"{name!r} is not a variant of this sweep; `variants` lists them")
-        return paired_difference(self.succeeded, variant, against, measure)
+        if measure not in self._by_seed:
+            raise InputError(f"{measure!r} is not a measure of this sweep. {suggestion(measure, self.measures)}")
+        return estimate(self._by_seed[measure][variant] - self._by_seed[measure][against])
+
+    @cached_property
+    def _by_seed(self) -> dict[str, dict[str, Floats]]:
+        """By measure and variant, a value for each seed: NaN where its run has not succeeded."""
+        names, seeds = list(self.summary["variants"]), self.summary["seeds"]
+        table = self.succeeded.set_index(["variant", "seed"]).reindex(pd.MultiIndex.from_product([names, seeds]))
+        return {
+            measure: dict(zip(names, table[measure].to_numpy(float).reshape(len(names), -1), strict=True))
+            for measure in self.measures
+        }
 
     def having(self, levels: Mapping[str, str]) -> list[str]:
         """The variants at these levels, in the study's order."""

@@ -1,9 +1,12 @@
-"""Means over seeds, and paired differences, with Student's t confidence intervals."""
+"""Means over seeds, with Student's t confidence intervals."""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+
+from grid.arrays import Floats
 
 CONFIDENCE = 0.95
 
@@ -22,19 +25,15 @@ class Estimate:
         return self.low <= 0 <= self.high
 
 
-def estimate(values: pd.Series) -> Estimate:
+def estimate(values: Floats | pd.Series) -> Estimate:
+    """From the values that are not NaN."""
     from scipy.special import stdtrit
 
-    known = values.dropna().to_numpy(float)
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
     count = len(known)
     if count < 2:
         return Estimate(float(known[0]) if count else math.nan, math.nan, math.nan, count)
     mean = float(known.mean())
     half_width = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * known.std(ddof=1) / math.sqrt(count))
     return Estimate(mean, mean - half_width, mean + half_width, count)
-
-
-def paired_difference(runs: pd.DataFrame, variant: str, against: str, measure: str) -> Estimate:
-    """`variant` minus `against`, seed by seed. Their shared weather cancels. A seed that either lacks is left out."""
-    first, second = (runs[runs["variant"] == name].set_index("seed")[measure] for name in (variant, against))
-    return estimate(first - second)

@@ -22,6 +22,14 @@ from studies.ledger import Ledger
 from studies.outcome import Sweep, load_sweep
 from studies.study import Study, load_study
 
+_MUST_STAY = {  # keys of the summary, and what a message calls them
+    "package_version": "gridhorizon's version",
+    "job_command": "the command",
+    "plug_in": "the `simulate` argument",
+    "factors": "what is varied",
+    "seeds": "the seeds",
+}
+
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs in all, and a line of plain text
 
 
@@ -122,6 +130,7 @@ def _opening_summary(agenda: Agenda) -> dict[str, Any]:
         "study": study.path.stem,
         "base": str(study.file.base),
         "job_command": study.file.command,
+        "plug_in": agenda.simulate is not None,
         "seeds": list(agenda.seeds),
         "factors": {key: list(map(wording.plain, levels)) for key, levels in study.factors.items()},
         "variants": {
@@ -138,8 +147,7 @@ def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
     before = read_summary(folder)
     if before.get("command") != "sweep":
         raise InputError(f"{folder}: this is not a sweep's folder, so the sweep cannot be resumed in it")
-    names = {"package_version": "gridhorizon's version", "job_command": "the command", "factors": "what is varied"}
-    changed = [name for key, name in (names | {"seeds": "the seeds"}).items() if before[key] != summary[key]]
+    changed = [name for key, name in _MUST_STAY.items() if before[key] != summary[key]]
     if not changed and before["input_hashes"] != summary["input_hashes"]:
         old, new = (
             {pair for job in side["input_hashes"].values() for pair in job.items()} for side in (before, summary)

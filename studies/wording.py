@@ -29,11 +29,11 @@ def number(value: float) -> str:
     """Whole from 100 up, and three significant figures below."""
     if not math.isfinite(value):
         return MISSING
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 6) + 0:.3g}"
+    return (f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0:.3g}").replace("-", "−")
 
 
 def give_or_take(mean: float, margin: float) -> str:
-    return number(mean) + (f" ± {number(margin)}" if margin > 1e-6 else "")
+    return number(mean) + (f" ± {number(margin)}" if margin > 5e-5 else "")
 
 
 def dollars(value: float) -> str:

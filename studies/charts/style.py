@@ -16,7 +16,13 @@ HOURS = "Time since the start (h)"
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK)
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "star")
-_AXIS = {"gridcolor": PALE, "zerolinecolor": "#b8c1ca", "automargin": True, "title": {"standoff": 10}}
+_AXIS = {
+    "gridcolor": PALE,
+    "zerolinecolor": "#b8c1ca",
+    "automargin": True,
+    "ticklabelstandoff": 4,
+    "title": {"standoff": 8, "font": {"size": 12}},
+}
 _TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},

@@ -93,7 +93,7 @@ def _by_level(sweep: Sweep, factor: str, measure: str) -> Chart:
     figure = new_figure(wording.axis_title(factor), MEASURES[measure], traces)
     figure.update_xaxes({"tickvals": traces[0].x} if factor == HORIZON else {"type": "category"})
     captions = {
-        "saving_pct": "Against the same run with no storage, net of unserved load and of energy missing at the end.",
+        "saving_pct": "Against no storage, net of unserved load and end-of-day energy.",
         "attained_pct": "100% is one solve of the whole run with perfect foresight, and 0% is no storage.",
         "net_cost": "Generation, unserved load, reserves, and the energy missing at the end.",
     }
@@ -114,7 +114,8 @@ def _trajectories(sweep: Sweep, factor: str, read: Callable[[str], Result]) -> I
             if len(rows):
                 folders = list(dict.fromkeys(rows.get(column, ())))
                 usable = column == "folder" or good_baselines.issuperset(folders)
-                label = wording.setting(factor, sweep.summary["variants"][name].get(factor, name))
+                text = sweep.summary["variants"][name].get(factor, name)
+                label = f"{text} h" if factor == HORIZON else wording.level(factor, text)
                 lines[label] = [read(folder) for folder in folders] if usable else []
         return lines
 
@@ -132,7 +133,13 @@ def _trajectories(sweep: Sweep, factor: str, read: Callable[[str], Result]) -> I
         ("energy", "Stored energy", "All units together.", time_figure("Stored energy (MWh)"), energy),
         ("hourly_saving", "Hourly saving", "Charging shows as a loss.", time_figure(MEASURES["saving_pct"]), saving),
         ("cost", "Cost", "Generation and unserved load.", time_figure("Cost ($/h)"), cost),
-        ("timing", "Solve time", "Every solve, its start included.", overlays.timing_figure("Variant"), timing),
+        (
+            "timing",
+            "Solve time",
+            "Every solve, its start included.",
+            overlays.timing_figure(wording.axis_title(factor)),
+            timing,
+        ),
     ):
         if any(choices.values()):
             heading = f"{title} by {wording.key_name(factor)}"
@@ -175,7 +182,7 @@ def _differences(sweep: Sweep) -> Iterator[Chart]:
         else table
     )
     shown = (alike if len(alike) else table).head(_MAX_DIFFERENCES)
-    if shown.empty or factor is None:
+    if shown.empty or factor is None or (factor != CASE and len(sweep.summary["seeds"]) == 1):
         return
     names = [
         f"{name} − {_label(sweep, other, factor) if factor == CASE else other}"
@@ -192,5 +199,5 @@ def _differences(sweep: Sweep) -> Iterator[Chart]:
     figure.update_layout(
         yaxis={"type": "category", "autorange": "reversed"}, xaxis={"rangemode": "tozero", "tickformat": ",~r"}
     )
-    caption = f"Both runs of a pair had the same weather. {_INTERVALS} differences.parquet holds every pair."
+    caption = f"Both runs of a pair had the same weather. {_INTERVALS} differences.parquet has more."
     yield Chart("differences", "Paired differences", caption, figure, wide=len(shown) > 8)

@@ -83,9 +83,7 @@ def _key_figures(summary: Summary) -> dict[str, str]:
     if summary["wind_available_mwh"] > 0:
         figures["Wind curtailed"] = percent(100 * summary["wind_curtailed_mwh"] / summary["wind_available_mwh"], 1)
     if summary["storage_capacity_mwh"] > 0:
-        figures["Stored, start → end (MWh)"] = (
-            f"{summary['initial_energy_mwh']:,.0f} → {summary['final_energy_mwh']:,.0f}"
-        )
+        figures["Stored (MWh)"] = f"{summary['initial_energy_mwh']:,.0f} → {summary['final_energy_mwh']:,.0f}"
     if summary["worst_loading_pct"]:
         figures["Highest loading"] = percent(summary["worst_loading_pct"], 1)
     if summary.get("gap") is not None:
