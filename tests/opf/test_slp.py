@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pypower.api import ppoption, runopf
 
+import sim
 from grid.cases import load_network
 from grid.costs import Costs
 from grid.devices import StorageUnits
@@ -187,3 +188,12 @@ def test_stopping_early_is_never_ok():
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(InputError, match=f"slp.{next(iter(setting))} is"):
         SlpOptions(**setting)
+
+
+def test_as_the_controller_it_costs_what_acqp_costs():
+    short = ["time.duration_h=3", "controller.horizon_h=1.5"]
+    by_slp, by_acqp = (
+        sim.simulate("default", overrides=[*short, f"controller.method={m}"]).summary for m in ("slp", "acqp")
+    )
+    assert (by_slp["status"], by_slp["method"], by_slp["fallback_steps"]) == ("ok", "slp", 0)
+    assert by_slp["cost"] == pytest.approx(by_acqp["cost"], rel=1e-3)
