@@ -26,24 +26,32 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
         raise InputError(f"{path}: the file cannot be read ({error.strerror})") from None
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """Text with plain line ends. Unless it is marked or named, the encoding is UTF-8, or failing that Windows-1252."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+def find_encoding(data: bytes, named: str | None = None) -> str:
+    """The one that the data is marked with, else the one named, else UTF-8, or failing that Windows-1252."""
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
     head = data[:400]
-    if marked is None and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    chosen = marked or encoding
-    for candidate in [chosen] if chosen else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(candidate)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f"{path}: {candidate} is not a known encoding; try utf-8, cp1250 or cp1252") from None
-        if "\0" not in text:
-            # DOS programs end a file with Ctrl-Z.
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path}: this is not text in {chosen or 'UTF-8, UTF-16 or Windows-1252'}; save it as UTF-8")
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeError:
+        return named or "cp1252"
+    return named or "utf-8"
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with plain line ends."""
+    try:
+        text = data.decode(find_encoding(data, encoding))
+    except UnicodeError:
+        text = None
+    except LookupError:
+        raise InputError(f"{path}: {encoding} is not a known encoding; try utf-8, cp1250 or cp1252") from None
+    if text is None or "\0" in text:
+        raise InputError(f"{path}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}; save it as UTF-8")
+    # DOS programs end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def file_version(path: Path) -> tuple[int, ...]:

@@ -12,14 +12,17 @@ from grid.errors import InputError
 from grid.network import Network
 from opf.problem import Ramps
 from scenarios.rows import read_rows
+from scenarios.sections.devices import MAX_DEVICES
 from scenarios.sections.network import Cost, GeneratorRow, GeneratorSettings, Limits
+from scenarios.shelf import Shelf
 
 GeneratorRows = list[tuple[str, GeneratorRow]]
 
 
-def read_generator_rows(settings: GeneratorSettings, network: Network) -> GeneratorRows:
-    rows = read_rows(settings.table, GeneratorRow, "generators.table")
-    count, seen = int((~network.is_converter).sum()), {}
+def read_generator_rows(settings: GeneratorSettings, network: Network, shelf: Shelf) -> GeneratorRows:
+    count = int((~network.is_converter).sum())
+    rows = read_rows(settings.table, GeneratorRow, "generators.table", shelf, max(count, MAX_DEVICES))
+    seen: dict[int, str] = {}
     for label, row in rows:
         if row.generator > count:
             raise InputError(

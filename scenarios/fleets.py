@@ -1,7 +1,7 @@
 """The wind, solar and storage fleets of a configuration."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from scenarios.rows import read_rows
 from scenarios.schema import Model
 from scenarios.sections.devices import MAX_DEVICES, Device, Placement, Renewable, Site, Storage, Unit
 from scenarios.sections.profiles import TableFile
+from scenarios.shelf import Shelf
 
 
 def bus_positions(network: Network, numbers: Sequence[int], labels: Sequence[str]) -> Ints:
@@ -28,46 +29,6 @@ def bus_positions(network: Network, numbers: Sequence[int], labels: Sequence[str
     return np.array([position[number] for number in numbers], int)
 
 
-def _place(placement: Placement, model: type[Model], key: str, network: Network, seed: int) -> list[tuple[str, Model]]:
-    seed = seed if placement.seed is None else placement.seed
-    candidates = placement.buses or network.buses.number[network.islands.energised].tolist()
-    bus_positions(network, candidates, [f"{key}.buses"] * len(candidates))
-    # Each quantity has its own stream, so that a larger fleet begins with the smaller one.
-    columns = {"bus": np.resize(stream(seed, f"{key}.bus").permutation(candidates), placement.count)}
-    for name, value in placement:
-        if name in model.model_fields:
-            low, high = value if isinstance(value, tuple) else (value, value)
-            columns[name] = stream(seed, f"{key}.{name}").uniform(low, high, placement.count)
-    rows = [{name: values[at].item() for name, values in columns.items()} for at in range(placement.count)]
-    return [(key, model.model_validate(row)) for row in rows]
-
-
-def _devices(
-    source: tuple[Model, ...] | Placement | TableFile, model: type[Model], key: str, network: Network, seed: int
-) -> list[tuple[str, Model]]:
-    rows = _place(source, model, key, network, seed) if isinstance(source, Placement) else read_rows(source, model, key)
-    if len(rows) > MAX_DEVICES:
-        raise InputError(f"{key}: there are {len(rows):,}, and the limit is {MAX_DEVICES:,}; join those on one bus")
-    return rows
-
-
-def _names_and_buses(rows: Sequence[tuple[str, Device]], prefix: str, network: Network) -> tuple[tuple[str, ...], Ints]:
-    names: dict[str, str] = {}
-    for at, (label, row) in enumerate(rows):
-        name = row.name or f"{prefix}{at + 1}"
-        if name in names:
-            raise InputError(f"{label}: the name {name} is taken ({names[name]}); give each its own")
-        names[name] = label
-    return tuple(names), bus_positions(network, [row.bus for _, row in rows], [label for label, _ in rows])
-
-
-def build_sites(section: Renewable, quantity: str, network: Network, seed: int) -> WindSites:
-    """The sites as the user gave them, before `scale`."""
-    rows = _devices(section.sites, Site, f"{quantity}.sites", network, seed)
-    names, buses = _names_and_buses(rows, "PV" if quantity == "solar" else "W", network)
-    return WindSites(names, buses, np.array([row.capacity_mw for _, row in rows], float))
-
-
 def scaled(sites: WindSites, scale: float) -> WindSites:
     return replace(sites, capacity_mw=sites.capacity_mw * scale)
 
@@ -75,15 +36,57 @@ def scaled(sites: WindSites, scale: float) -> WindSites:
 def join_sites(wind: WindSites, solar: WindSites) -> WindSites:
     if shared := set(wind.name) & set(solar.name):
         raise InputError(f"solar.sites: the name {min(shared)} is also that of a wind site; give each its own")
-    return WindSites(
-        wind.name + solar.name, np.append(wind.bus, solar.bus), np.append(wind.capacity_mw, solar.capacity_mw)
-    )
+    capacity_mw = np.append(wind.capacity_mw, solar.capacity_mw)
+    return WindSites(wind.name + solar.name, np.append(wind.bus, solar.bus), capacity_mw)
 
 
-def build_storage(section: Storage, network: Network, seed: int) -> tuple[StorageUnits, Floats]:
-    """The units, and their energy at the start."""
-    rows = _devices(section.units, Unit, "storage.units", network, seed)
-    keys = ("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_soc")
-    power, energy, charge, discharge, soc = (np.array([getattr(row, key) for _, row in rows], float) for key in keys)
-    power, energy = power * section.scale, energy * section.scale
-    return StorageUnits(*_names_and_buses(rows, "S", network), power, energy, charge, discharge), soc * energy
+@dataclass(frozen=True)
+class FleetReader:
+    network: Network
+    seed: int
+    shelf: Shelf
+
+    def sites(self, section: Renewable, quantity: str) -> WindSites:
+        """The sites as the user gave them, before `scale`."""
+        rows = self._devices(section.sites, Site, f"{quantity}.sites")
+        names, buses = self._names_and_buses(rows, "PV" if quantity == "solar" else "W")
+        return WindSites(names, buses, np.array([row.capacity_mw for _, row in rows], float))
+
+    def storage(self, section: Storage) -> tuple[StorageUnits, Floats]:
+        """The units, and their energy at the start."""
+        rows = self._devices(section.units, Unit, "storage.units")
+        keys = ("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_soc")
+        power, energy, charge, discharge, soc = (
+            np.array([getattr(row, key) for _, row in rows], float) for key in keys
+        )
+        power, energy = power * section.scale, energy * section.scale
+        return StorageUnits(*self._names_and_buses(rows, "S"), power, energy, charge, discharge), soc * energy
+
+    def _devices(
+        self, source: tuple[Model, ...] | Placement | TableFile, model: type[Model], key: str
+    ) -> list[tuple[str, Model]]:
+        if isinstance(source, Placement):
+            return self._place(source, model, key)
+        return read_rows(source, model, key, self.shelf, MAX_DEVICES)
+
+    def _place(self, placement: Placement, model: type[Model], key: str) -> list[tuple[str, Model]]:
+        network, seed = self.network, self.seed if placement.seed is None else placement.seed
+        candidates = placement.buses or network.buses.number[network.islands.energised].tolist()
+        bus_positions(network, candidates, [f"{key}.buses"] * len(candidates))
+        # Each quantity has its own stream, so that a larger fleet begins with the smaller one.
+        columns = {"bus": np.resize(stream(seed, f"{key}.bus").permutation(candidates), placement.count)}
+        for name, value in placement:
+            if name in model.model_fields:
+                low, high = value if isinstance(value, tuple) else (value, value)
+                columns[name] = stream(seed, f"{key}.{name}").uniform(low, high, placement.count)
+        rows = [{name: values[at].item() for name, values in columns.items()} for at in range(placement.count)]
+        return [(key, model.model_validate(row)) for row in rows]
+
+    def _names_and_buses(self, rows: Sequence[tuple[str, Device]], prefix: str) -> tuple[tuple[str, ...], Ints]:
+        names: dict[str, str] = {}
+        for at, (label, row) in enumerate(rows):
+            name = row.name or f"{prefix}{at + 1}"
+            if name in names:
+                raise InputError(f"{label}: the name {name} is taken ({names[name]}); give each its own")
+            names[name] = label
+        return tuple(names), bus_positions(self.network, [row.bus for _, row in rows], [label for label, _ in rows])

@@ -16,8 +16,9 @@ from scenarios.schema import suggestion
 from scenarios.sections.profiles import InlineSeries, Profile, SeriesFile
 from scenarios.series import SAME_TIME_H, IssuedSeries, Sampled, Series, Signal
 from scenarios.shapes import SHAPES
+from scenarios.shelf import Shelf
 from scenarios.tables.headers import HeaderIndex, split_unit
-from scenarios.timed_tables import TimedTable, read_timed_table
+from scenarios.timed_tables import TimedTable
 from scenarios.timing import covering_series, issued_series
 
 LARGEST_FACTOR = 2.0  # in a table that does not state its unit
@@ -80,6 +81,7 @@ def refuse_values(table: TimedTable, faulty: Floats, cause: str) -> None:
 class ProfileReader:
     config: Config
     clock: Clock
+    shelf: Shelf
     notes: list[str]
 
     def _over_time(self, table: TimedTable, values: Floats, is_forecast: bool) -> Signal | IssuedSeries:
@@ -113,7 +115,7 @@ class ProfileReader:
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key), _shares(np.zeros(len(buses), int), own, 1))
-        table = read_timed_table(profile)
+        table = self.shelf.timed(profile)
         by, column = _load_columns(table, buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
@@ -138,7 +140,7 @@ class ProfileReader:
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key, 1), _shares(np.zeros(len(sites), int), capacity * scale, 1))
-        table, column = _site_columns(read_timed_table(profile), sites)
+        table, column = _site_columns(self.shelf.timed(profile), sites)
         totals = np.bincount(column, capacity)
         values, in_mw = values_and_unit(table, totals.max())
         factors = values / np.maximum(totals, 1e-12) if in_mw else values

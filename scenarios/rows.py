@@ -1,7 +1,6 @@
 """Lists of devices or generators, from the configuration or from a table."""
 
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from grid.errors import InputError
 from scenarios.schema import Model, validate
 from scenarios.sections.profiles import TableFile
-from scenarios.tables import Table, read_table
+from scenarios.shelf import Shelf
+from scenarios.tables import Table
 from scenarios.tables.headers import squashed
 
 
@@ -45,21 +45,26 @@ def _match_headers(table: Table, model: type[Model]) -> dict[str, str]:
 def _cells(table: Table, header: str, annotation: Any) -> list[Any]:
     if _holds(annotation, str) or "tuple" in str(annotation):
         return [text or None for text in table.texts(header)]
-    switch = _holds(annotation, bool)
-    numbers = table.numbers(header, allow_empty=True, switches=switch)
+    numbers = table.numbers(header, allow_empty=True, switches=_holds(annotation, bool))
     return [None if np.isnan(number) else number for number in numbers.tolist()]
 
 
-def read_rows(source: tuple[Model, ...] | TableFile, model: type[Model], key: str) -> list[tuple[str, Model]]:
+def read_rows(
+    source: tuple[Model, ...] | TableFile, model: type[Model], key: str, shelf: Shelf, most: int
+) -> list[tuple[str, Model]]:
     """Each row, with the words that name it in a message."""
-    if not isinstance(source, TableFile):
-        return [(f"{key}.{at}", row) for at, row in enumerate(source)]
-    table = read_table(source)
+    table = shelf.table(source) if isinstance(source, TableFile) else source
+    if len(table) > most:
+        raise InputError(f"{key}: there are {len(table):,} rows, and there can be at most {most:,}")
+    if not isinstance(table, Table):
+        return [(f"{key}.{at}", row) for at, row in enumerate(table)]
+    if not len(table):
+        table.note("there are no rows below the header.")
     headers = _match_headers(table, model)
     columns = {key: _cells(table, header, model.model_fields[key].annotation) for key, header in headers.items()}
     rows = []
     for at, number in enumerate(table.rows):
         label = f"{table.label}, row {number}"
         given = {key: cells[at] for key, cells in columns.items() if cells[at] is not None}
-        rows.append((label, validate(model, given, label, Path())))
+        rows.append((label, validate(model, given, label)))
     return rows

@@ -8,12 +8,10 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.errors import InputError
 from grid.network import Network
-from scenarios.clock import Clock
-from scenarios.config import Config
-from scenarios.profiles import refuse_values, values_and_unit
+from scenarios.profiles import ProfileReader, refuse_values, values_and_unit
 from scenarios.series import Series, middles, split
 from scenarios.tables.headers import split_unit
-from scenarios.timed_tables import TimedTable, read_timed_table
+from scenarios.timed_tables import TimedTable
 from scenarios.timing import covering_series
 
 
@@ -38,21 +36,23 @@ def _generators(table: TimedTable, network: Network) -> Ints:
     return np.array(numbers) - 1
 
 
-def read_commitment(config: Config, network: Network, clock: Clock) -> Schedule | None:
+def read_commitment(reader: ProfileReader, network: Network) -> Schedule | None:
     """1 where a generator is in service."""
+    config = reader.config
     if config.generators.commitment is None:
         return None
-    table = read_timed_table(config.generators.commitment)
+    table = reader.shelf.timed(config.generators.commitment)
     generators, values = _generators(table, network), table.values
     refuse_values(table, ~np.isin(values, (0, 1)) & ~np.isnan(values), "is neither 0 nor 1; correct it")
-    return Schedule(generators, covering_series(table, values, clock, config, lasts=True))
+    return Schedule(generators, covering_series(table, values, reader.clock, config, lasts=True))
 
 
-def read_availability(config: Config, network: Network, clock: Clock) -> Schedule | None:
+def read_availability(reader: ProfileReader, network: Network) -> Schedule | None:
     """The most MW of each generator."""
+    config = reader.config
     if config.generators.availability is None:
         return None
-    table = read_timed_table(config.generators.availability)
+    table = reader.shelf.timed(config.generators.availability)
     generators = _generators(table, network)
     p_max = network.generators.p_max_mw[generators]
     values, in_mw = values_and_unit(table, p_max.max())
@@ -62,4 +62,4 @@ def read_availability(config: Config, network: Network, clock: Clock) -> Schedul
     available = values if in_mw else values * p_max
     refuse_values(table, values < 0, "is negative; correct it")
     refuse_values(table, available > p_max + 1e-6, "is above the generator's maximum; raise that in generators.table")
-    return Schedule(generators, covering_series(table, available, clock, config, lasts=True))
+    return Schedule(generators, covering_series(table, available, reader.clock, config, lasts=True))

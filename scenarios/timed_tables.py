@@ -1,8 +1,9 @@
 """Tables over time: which columns say when, and which hold values."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ _ROLES = {
     **{role: role for role in ("date", "year", "month", "day", "period", "minute", "step")},
 }
 _ROLE_OF = {word: role for role, spellings in _ROLES.items() for word in spellings.split()}
+_CLOCK_LIKE = re.compile(r"\d:\d\d")
+_DATE_LIKE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}$")
 _LABELS = ("bus", "area", "site", "name", "generator")  # head the column that names things in a long table
 
 
@@ -65,19 +68,17 @@ class TimedTable:
 
 
 def read_timed_table(spec: SeriesFile) -> TimedTable:
-    return _timed(spec, read_table(spec))
-
-
-@lru_cache(maxsize=8)
-def _timed(spec: SeriesFile, table: Table) -> TimedTable:
+    table = read_table(spec)
     if not len(table):
         raise InputError(f"{table.label}: there are no rows below the header")
-    roles: dict[str, str] = {}
-    for header in table.headers:
-        if (role := _ROLE_OF.get(squashed(header))) is not None and roles.setdefault(role, header) != header:
-            raise InputError(f"{table.label}: both {roles[role]} and {header} give the time; keep one")
+    roles = _time_columns(table)
     values = [header for header in table.headers if header not in roles.values()]
     label = next((header for header in values if squashed(header) in _LABELS), None)
+    remarks = [header for header in values if header != label and table.holds_words(header)]
+    if spec.columns is None and len(remarks) < len(values) - (label is not None):
+        values = [header for header in values if header not in remarks]
+        for header in remarks:
+            table.note(f"column {header} holds no numbers and was left out.")
     if label is not None:
         table = _widen(table, list(roles.values()), label, [header for header in values if header != label], spec)
         values = [header for header in table.headers if header not in roles.values()]
@@ -92,6 +93,21 @@ def _timed(spec: SeriesFile, table: Table) -> TimedTable:
     elif "issued_elapsed" in roles:
         issued = Stamps("elapsed", table.numbers(roles["issued_elapsed"]))
     return TimedTable(spec, table.select(values), stamps, issued, row_h)
+
+
+def _time_columns(table: Table) -> dict[str, str]:
+    """The header of each role. A column of dates or clock times is the time, whatever its header."""
+    roles: dict[str, str] = {}
+    for header in table.headers:
+        if (role := _ROLE_OF.get(squashed(header))) is not None and roles.setdefault(role, header) != header:
+            raise InputError(f"{table.label}: both {roles[role]} and {header} give the time; keep one")
+    if not roles:
+        for header, cells in table.columns.items():
+            if _CLOCK_LIKE.search(cell_text(cells[0])):
+                roles.setdefault("time", header)
+            elif _DATE_LIKE.match(cell_text(cells[0])):
+                roles.setdefault("date", header)
+    return roles
 
 
 def _chosen(table: Table, headers: list[str], wanted: tuple[str, ...]) -> list[str]:
@@ -204,4 +220,5 @@ def _stamps(table: Table, roles: dict[str, str], spec: SeriesFile) -> tuple[Stam
     if counter := roles.get("step") or roles.get("period"):
         steps = _whole_numbers(table, counter)
         return Stamps("step", steps - min(steps.min(), 1)), None
+    table.note("it has no time column, so its rows were taken to follow each other from the run's start.")
     return Stamps("step", np.arange(len(table), dtype=float)), None

@@ -9,12 +9,20 @@ from grid.arrays import Floats
 from grid.devices import WindSites
 from grid.errors import InputError
 from grid.network import Buses
+from scenarios.config import Config
 from scenarios.profiles import ProfileReader, Spread
-from scenarios.sections.forecast import Quantity
+from scenarios.sections.forecast import ForecastModel, Quantity
 from scenarios.sections.profiles import Profile
 from scenarios.series import Departure, Signal
 
 DEFAULT_SHAPE = {"wind": "night_peak", "solar": "clear_day"}
+_MODEL_OF_KEY = {
+    "bias": "bias",
+    "sigma": "noise",
+    "correlation_h": "noise",
+    "site_correlation": "noise",
+    "profile": "file",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +36,23 @@ def _no_sites(edges_h: Floats) -> Floats:
     return np.zeros((len(edges_h) - 1, 0))
 
 
+def _unused_keys(config: Config, quantity: Quantity) -> list[str]:
+    """They are no error, because a study may vary the model and leave its keys in place."""
+    own, model = getattr(config.forecast, quantity), config.forecast.settings(quantity).model
+    # Wind scenarios are drawn with the noise keys, whatever the forecast's own model.
+    in_use = [model, "noise"] if quantity != "load" and config.controller.method == "scenario" else [model]
+    return [
+        f"forecast.{quantity}.{key} has no effect on the {model} model."
+        for key, owner in _MODEL_OF_KEY.items()
+        if owner not in in_use and getattr(own, key) != ForecastModel.model_fields[key].default
+    ]
+
+
 def _expectations(
     reader: ProfileReader, quantity: Quantity, read: Callable[[Profile, str], Spread], plain: Spread
 ) -> tuple[Spread | None, Spread | None]:
     settings, key = reader.config.forecast.settings(quantity), f"forecast.{quantity}"
-    own, defaults = getattr(reader.config.forecast, quantity), type(settings)()
-    used = {"bias": ["bias"], "noise": ["sigma", "correlation_h", "site_correlation"], "file": ["profile"]}
-    for model, keys in used.items():
-        for name in (
-            name for name in keys if model != settings.model and getattr(own, name) != getattr(defaults, name)
-        ):
-            reader.notes.append(f"{key}.{name} has no effect: it belongs to the {model} model, not {settings.model}.")
+    reader.notes.extend(_unused_keys(reader.config, quantity))
     forecast = unrevised = None
     if settings.model == "file" and settings.profile is not None:
         forecast = read(settings.profile, f"{key}.profile")

@@ -21,10 +21,9 @@ from scenarios.profiles import ProfileReader
 from scenarios.schedules import read_availability, read_commitment
 from scenarios.schema import find_all
 from scenarios.sections.forecast import Quantity
-from scenarios.sections.profiles import SeriesFile, TableFile
+from scenarios.sections.profiles import SeriesFile
 from scenarios.series import SAME_TIME_H
-from scenarios.tables import read_table
-from scenarios.timed_tables import read_timed_table
+from scenarios.shelf import Shelf
 from scenarios.timeline import Timeline
 from scenarios.weather import Weather, load_weather, site_weather
 
@@ -108,23 +107,24 @@ def build_world(config: Config) -> World:
 
 
 def _build(config: Config) -> World:
-    case = load_case(config.network)
-    sections = [config.load, config.wind, config.solar, config.generators, config.forecast, config.storage]
-    clock = find_clock(config.time, [read_timed_table(spec) for spec in find_all(sections, SeriesFile)])
+    case, shelf = load_case(config.network), Shelf()
+    sections = [config.load, config.wind, config.solar, config.generators, config.forecast]
+    clock = find_clock(config.time, [shelf.timed(spec) for spec in find_all(sections, SeriesFile)])
+    reader = ProfileReader(config, clock, shelf, list(case.network.notes))
 
-    commitment = read_commitment(config, case.network, clock)
-    rows = adjustments.read_generator_rows(config.generators, case.network)
+    commitment = read_commitment(reader, case.network)
+    rows = adjustments.read_generator_rows(config.generators, case.network, shelf)
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
     network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
     network = adjustments.adjust_limits(network, config.limits)
-    timeline = Timeline(network, commitment, read_availability(config, network, clock))
+    timeline = Timeline(network, commitment, read_availability(reader, network))
 
-    wind, solar = (fleets.build_sites(getattr(config, kind), kind, network, config.seed) for kind in ("wind", "solar"))
+    fleet = fleets.FleetReader(network, config.seed, shelf)
+    wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
     is_solar = np.arange(len(sites)) >= len(wind)
-    storage, initial_mwh = fleets.build_storage(config.storage, network, config.seed)
+    storage, initial_mwh = fleet.storage(config.storage)
 
-    reader = ProfileReader(config, clock, list(network.notes))
     weather: dict[Quantity, Weather] = {
         "load": load_weather(reader, network.buses),
         "wind": site_weather(reader, "wind", wind),
@@ -146,8 +146,7 @@ def _build(config: Config) -> World:
         events=events,
         notes=(),
     )
-    table_notes = [note for spec in find_all(sections, TableFile) for note in read_table(spec).notes]
-    return replace(world, notes=tuple(dict.fromkeys(reader.notes + table_notes + _idle_inputs(world))))
+    return replace(world, notes=tuple(dict.fromkeys(reader.notes + shelf.notes + _idle_inputs(world))))
 
 
 def _idle_inputs(world: World) -> list[str]:

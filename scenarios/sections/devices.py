@@ -1,5 +1,6 @@
 """Wind, solar and storage fleets."""
 
+import unicodedata
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -24,8 +25,16 @@ Range = Annotated[
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
+def _printable(name: str) -> str:
+    """Spreadsheets wrap long names onto several lines."""
+    name = " ".join(name.split())
+    if any(unicodedata.category(character) == "Cc" for character in name):
+        raise ValueError(f"{name!r} has a control character; remove it")
+    return name
+
+
 class Device(Section):
-    name: str | None = None
+    name: Annotated[str, Field(max_length=200), AfterValidator(_printable)] | None = None
     """Its name in tables and events. Default: W1, PV1 or S1, and so on."""
     bus: int
     """The case's own bus number."""

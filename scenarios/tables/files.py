@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from grid.errors import InputError
-from grid.text import decode, file_version, read_bytes
+from grid.text import decode, file_version, find_encoding, read_bytes
 from scenarios.sections.profiles import TableFile
 from scenarios.tables.headers import squashed
 from scenarios.tables.table import Table, cell_text
@@ -31,9 +32,9 @@ Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
 def read_table(source: TableFile | Path) -> Table:
     """The format is told from the content, not from the suffix."""
-    if isinstance(source, Path):
-        return _read(source, None, None, None, file_version(source))
-    return _read(source.file, source.sheet, source.decimal, source.encoding, file_version(source.file))
+    spec = TableFile.model_construct(file=source) if isinstance(source, Path) else source
+    table = _read(spec.file, spec.sheet, spec.decimal, spec.encoding, file_version(spec.file))
+    return replace(table, notes=list(table.notes))  # each reader adds its own
 
 
 @lru_cache(maxsize=8)
@@ -53,7 +54,10 @@ def _read(path: Path, sheet: str | None, decimal: str | None, encoding: str | No
     delimiter = declared[1] if declared else _find_delimiter(text)
     if text.count(delimiter or "\n") > MAX_CELLS:
         raise _too_large(path)
-    return _tabulate(str(path), _csv_rows(text, delimiter, path)[bool(declared) :], delimiter, decimal)
+    table = _tabulate(str(path), _csv_rows(text, delimiter, path)[bool(declared) :], delimiter, decimal)
+    if encoding is None and find_encoding(data) == "cp1252":
+        table.note("it is not UTF-8, and was read as Windows-1252; if names look wrong, set `encoding`.")
+    return table
 
 
 def _too_large(path: Path) -> InputError:
@@ -63,7 +67,7 @@ def _too_large(path: Path) -> InputError:
 def _find_delimiter(text: str) -> str | None:
     """None for a single column, whose commas are then part of its numbers."""
     lines = [line for line in text[:1_000_000].split("\n", 200)[:200] if line.strip() and not line.startswith("#")]
-    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    bare = [re.sub(r'"[^"]*"', "text", line) for line in lines]
     # A comma comes last, because it may be a decimal mark.
     for delimiter in "\t;|":
         count = sum(delimiter in line for line in bare)
@@ -86,13 +90,14 @@ def _excel_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
 
     def rows_of(page: Any) -> list[Row]:
         page.reset_dimensions()  # some writers state a wrong size
-        rows, count = [], 0
+        rows: list[Row] = []
+        count = 0
         for number, cells in enumerate(page.iter_rows(values_only=True), 1):
             if (count := count + len(cells) + 1) > MAX_CELLS:
                 raise _too_large(path)
             if any(cell is not None for cell in cells):
                 rows.append((number, [cell.strip() if isinstance(cell, str) else cell for cell in cells]))
-        return list(rows)
+        return rows
 
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_MB * 1e6:
@@ -106,6 +111,8 @@ def _excel_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and ZIP readers raise
         raise InputError(f"{path}: this cannot be read as an .xlsx workbook ({error}); save it again") from None
+    # Beside the data there is often a sheet of remarks.
+    filled = [rows for rows in filled if any(_is_value(cell) for _, cells in rows for cell in _filled(cells))] or filled
     if len(filled) > 1 or not wanted:
         titles = ", ".join(page.title for page in pages)
         raise InputError(f"{path}: its sheets are {titles}. Choose one: {{file: {path.name}, sheet: NAME}}")
@@ -185,11 +192,11 @@ def _tabulate(label: str, every_row: list[Row], delimiter: str | None, decimal: 
     body = [row for row in rows[0 if at is None else at + 1 :] if row[1] != header]
     notes = []
     while body and _is_footer(body[-1][1], len(header)):
-        notes.append(f"{label}: row {body.pop()[0]} was taken for a footer and left out.")
+        notes.append(f"row {body.pop()[0]} was taken for a footer and left out.")
     if body and len(_filled(header)) == 1:  # in a single column, an empty line is a missing value
         blank = sorted(set(range(body[0][0], body[-1][0])) - {number for number, _ in body})
         if blank and len(blank) < len(body) - 1:
-            notes.append(f"{label}: row {blank[0]} is empty and was skipped.")
+            notes.append(f"row {blank[0]} is empty and was skipped.")
     width = max(len(header), max((len(cells) for _, cells in body), default=0))
     if width * len(body) > MAX_CELLS:
         raise _too_large(Path(label))
@@ -198,7 +205,10 @@ def _tabulate(label: str, every_row: list[Row], delimiter: str | None, decimal: 
         target[: len(cells)] = cells
     numbers = np.array([number for number, _ in body], int)
     named = _name_columns(label, [cell_text(cell) for cell in header], grid, numbers)
-    return Table(label, named, numbers, delimiter, decimal, notes)
+    table = Table(label, named, numbers, delimiter, decimal)
+    for note in notes:
+        table.note(note)
+    return table
 
 
 def _name_columns(label: str, headers: list[str], grid: Any, numbers: Any) -> dict[str, Any]:

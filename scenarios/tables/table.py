@@ -1,8 +1,10 @@
 """A table's cells, and reading them as text or numbers."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ _SPACES = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \xa0\u2
 _SPACED = re.compile(
     r"[-+\u2212]?\d{1,3}([ \xa0\u202f\u2009'\u2019]\d{3})+([.,]\d*)? ?%?|[^ \xa0\u202f\u2009'\u2019]+\s?%?"
 )
+ROWS_SAMPLED = 2000  # for the decimal mark of the table as a whole
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the thousands separator
@@ -38,6 +42,11 @@ def cell_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
+def _could_be_value(cell: Any) -> bool:
+    text = cell_text(cell).lower()
+    return text in _SWITCHES or bool(re.match(r"[-+\u2212(]?[.,]?\d", text))
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     label: str  # the file, for messages
@@ -59,7 +68,7 @@ class Table:
         return InputError(f"{self.label}, row {self.rows[row]}{column}: {message}")
 
     def note(self, text: str) -> None:
-        if (note := f"{self.label}: {text}") not in self.notes:
+        if (note := f"{Path(self.label).name}: {text}") not in self.notes:
             self.notes.append(note)
 
     def select(self, headers: list[str]) -> "Table":
@@ -68,6 +77,13 @@ class Table:
 
     def texts(self, header: str) -> list[str]:
         return [cell_text(cell) for cell in self.columns[header]]
+
+    def holds_words(self, header: str) -> bool:
+        """Whether a column has text, and nothing that could be a value."""
+        cells = self.columns[header]
+        if cells.dtype.kind != "O" or any(map(_could_be_value, cells)):
+            return False
+        return any(text.lower() not in _MISSING for text in self.texts(header))
 
     def numbers(self, header: str, allow_empty: bool = False, switches: bool = False) -> Floats:
         """Finite values, with NaN for an empty cell if that is allowed. `switches` reads on and off as 1 and 0."""
@@ -79,19 +95,27 @@ class Table:
             raise self.fault(np.argmax(np.isnan(values)), "the value is missing; fill it in", header)
         return values
 
-    def _written_numbers(self, header: str) -> str:
-        return "\n".join(cell for cell in self.columns[header] if isinstance(cell, str)).translate(_SPACES)
+    def _written_numbers(self, header: str, rows: int | None = None) -> str:
+        return "\n".join(cell for cell in self.columns[header][:rows] if isinstance(cell, str)).translate(_SPACES)
 
     @cached_property
     def _shown_decimal(self) -> str | None:
-        written = [self._written_numbers(header) for header, cells in self.columns.items() if cells.dtype.kind == "O"]
+        written = [self._written_numbers(header, ROWS_SAMPLED) for header in self.columns]
         shown = [decimal for decimal in _MARKS if any(TELLING[decimal].search(text) for text in written)]
         return shown[0] if len(shown) == 1 else None
 
     def _decimal_mark(self, header: str) -> str:
         written = self._written_numbers(header)
         doubtful = _UNTELLING.search(written)
-        shown = [decimal for decimal in _MARKS if TELLING[decimal].search(written)]
+        shown = [
+            decimal for decimal, (mark, _) in _MARKS.items() if mark in written and TELLING[decimal].search(written)
+        ]
+        if not shown:  # 1,234,567 shows the mark that it lacks
+            shown = [
+                decimal
+                for decimal, (_, other) in _MARKS.items()
+                if other in written and TELLING[decimal].search(written)
+            ]
         if doubtful is None:
             return shown[0] if shown else "point"
         if decided := self.decimal or (shown[0] if shown else self._shown_decimal):
@@ -109,8 +133,12 @@ class Table:
     def _parse(self, header: str, switches: bool) -> Floats:
         decimal = self._decimal_mark(header)
         mark, separator = _MARKS[decimal]
+        cells = self.columns[header]
+        if decimal == "point" and all(isinstance(cell, str) for cell in cells) and _PLAIN.fullmatch("".join(cells)):
+            with suppress(ValueError):  # a faulty cell is found below, and named
+                return cells.astype(float)
         values = np.empty(len(self))
-        for row, cell in enumerate(self.columns[header]):
+        for row, cell in enumerate(cells):
             if isinstance(cell, int | float):
                 values[row] = cell
                 continue

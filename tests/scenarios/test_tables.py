@@ -46,6 +46,8 @@ SAME = {
     "title": "System load, hourly; all areas\nDate:,13 February\n\n" + CLEAN,
     "blank and trailing rows": CLEAN.replace("\n", "\n\n") + ",\n , \nTotal,4815.5\nSource: the operator\n",
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
+    "all quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in CLEAN.splitlines()),
+    "a column of remarks": csv("time,load_mw,comment", number="{},metered".format),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "unsorted": "\n".join([HEADER, ROWS[2], ROWS[0], ROWS[3], ROWS[1]]),
     "pandas index": ",time,load_mw\n" + "\n".join(f"{at},{row}" for at, row in enumerate(ROWS)),
@@ -54,6 +56,7 @@ SAME = {
     "percent signs": csv("time,load", number=lambda x: f"{100 * x / CASE9_LOAD_MW}%"),
     "date and time": csv("Date,Time,MW", "%d/%m/%Y,%H:%M"),
     "year, month, day, hour": csv("Year,Month,Day,Hour,MW", "%Y,%m,%d,%H"),
+    "headers in another language": csv("Datum;Uhrzeit;Last [MW]", "%d.%m.%Y;%H:%M", european, ";"),
     "times of day": csv(time="%H:%M"),
     "steps": "step,load_mw\n" + "\n".join(f"{at},{value}" for at, value in enumerate(LOAD_MW)),
     "one column": "load_mw\n" + "\n".join(str(value).replace(".", ",") for value in LOAD_MW),
@@ -90,7 +93,7 @@ def test_parquet(tmp_path, zone):
 
 def test_excel_with_a_title_and_two_sheets(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["About this file"])
+    book.active.append(["Revision", 3])
     page = book.create_sheet("Load")
     for row in (["System load"], [], [None, "Date", "Time", "Load (MW)"]):
         page.append(row)
@@ -164,7 +167,7 @@ def test_the_remedies_work(tmp_path):
 
 
 def test_a_series_must_cover_the_last_horizon_unless_horizons_shrink(tmp_path):
-    with pytest.raises(InputError, match="before the last horizon does, at 2024-02-14 03:00.*shrink_horizon"):
+    with pytest.raises(InputError, match=r"before the last horizon does, at 2024-02-14 03:00.*shrink_horizon"):
         load_world(tmp_path, CLEAN, controller__horizon_h=2)
     world = load_world(tmp_path, CLEAN, controller__horizon_h=2, controller__shrink_horizon=True)
     assert [world.config.horizon_steps(step) for step in range(4)] == [2, 2, 2, 1]
@@ -249,7 +252,8 @@ def test_a_device_list_from_a_european_spreadsheet(tmp_path):
     assert world.storage.name == ("Süd", "007")
     assert world.storage.power_mw.tolist() == [2.5, 1.125]
     assert world.initial_mwh.tolist() == [1200.5 / 4, 2]
-    assert any("Owner was left out" in note for note in world.notes)
+    assert "units.csv: column Owner was left out." in world.notes
+    assert any("Windows-1252" in note for note in world.notes)
 
 
 @pytest.mark.parametrize(
@@ -262,6 +266,7 @@ def test_a_device_list_from_a_european_spreadsheet(tmp_path):
         ("name,bus,power_mw,energy_mwh\na,5,1,1\na,7,1,1", "row 3: the name a is taken"),
         ("bus,power_mw,energy_mwh,charge_eficiency\n5,1,1,1", "Did you mean charge_efficiency"),
         ("bus,power_kw,energy_mwh\n5,1,1", "Did you mean power_mw"),
+        ("name,bus,power_mw,energy_mwh\n\x1b[32ma,5,1,1", "row 2: name: .*control character"),
         ("bus,power_mw\n5,1", "no column energy_mwh"),
     ],
 )
