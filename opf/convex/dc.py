@@ -6,9 +6,9 @@ from time import perf_counter
 import numpy as np
 
 from opf.assessment import assess
-from opf.convex.dc_program import solve_dc
+from opf.convex.dc_program import DcOutcome, solve_dc
 from opf.convex.infeasibility import name_links
-from opf.formulation import formulate
+from opf.formulation import Layout, formulate
 from opf.options import SolveOptions
 from opf.problem import HorizonProblem
 from opf.solution import Guess, Solution, Timings
@@ -20,7 +20,11 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = 
     began = perf_counter()
     program, layout = formulate(problem)
     outcome = solve_dc(program, link_names=name_links(problem, layout))
-    solved = perf_counter()
+    timings = Timings(qp_s=perf_counter() - began)
+    return replace(read_solution(problem, layout, outcome, options), timings=timings)
+
+
+def read_solution(problem: HorizonProblem, layout: Layout, outcome: DcOutcome, options: SolveOptions) -> Solution:
     dispatch = read_dispatch(problem, layout, outcome.point)
     both = np.minimum(
         dispatch.charge_mw, dispatch.discharge_mw
@@ -36,6 +40,5 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = 
         message="; ".join(filter(None, notes)),
         iterations=outcome.solves,
         inner_iterations=outcome.iterations,
-        timings=Timings(qp_s=solved - began),
         details={"model": "dc"},
     )

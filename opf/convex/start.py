@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from grid.arrays import Complexes, Floats, Ints
-from grid.flows import bus_outflow_mva, sum_at_buses
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.flows import angle_differences_rad, bus_outflow_mva, sum_at_buses
 from opf.convex.cones import ConeSolution, ModelError
 from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
@@ -18,6 +18,7 @@ from opf.program import Point, Program
 LOSS_FRACTION = 0.03
 _NODES_AT_ONCE = 400  # blocks × buses: the size up to which the whole SOCP is solved
 _DC_ROUNDS = 5
+_LOADED = 0.4  # the typical block states only the ratings of which the plan uses this much
 
 
 def dc_start(program: Program, tolerance: float, rounds: int = _DC_ROUNDS) -> Point:
@@ -52,15 +53,20 @@ def socp_start(program: Program, tolerance: float) -> Point:
     block, columns = parts.block_program(typical), parts.columns(typical)
     lower, upper = block.lower.copy(), block.upper.copy()
     lower[block.exclusive] = upper[block.exclusive] = plan.x[columns[block.exclusive]]
+    linear = model.networks[typical]
+    flows = linear.susceptance * angle_differences_rad(linear.network, plan.voltage[typical])
+    loaded = abs(flows) > _LOADED * linear.rating
     try:
-        relaxed = _relaxed(replace(block, lower=lower, upper=upper), tolerance)
+        relaxed = _relaxed(replace(block, lower=lower, upper=upper), tolerance, loaded)
     except ModelError:  # the copper plate may ask more of storage than the network can carry
-        relaxed = _relaxed(block, tolerance)
+        relaxed = _relaxed(block, tolerance, loaded)
     return _carried_over(model, plan, relaxed, typical, columns)
 
 
-def _relaxed(program: Program, tolerance: float) -> Point:
+def _relaxed(program: Program, tolerance: float, watched: Bools | None = None) -> Point:
     relaxation = Relaxation.of(program, cuts=False)
+    if watched is not None:
+        relaxation = replace(relaxation, rated=relaxation.rated[watched[relaxation.corridors.branch[relaxation.rated]]])
     for solver in (solve_ecos, solve_clarabel):
         solution = solver(relaxation.cone_program, tolerance)
         if solution.has_point:
