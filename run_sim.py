@@ -139,7 +139,7 @@ def report(
 
 @app.command()
 def check(config: Source, settings: Settings = None) -> None:
-    """Read and validate everything, say what was understood, and solve nothing."""
+    """Validate all inputs and describe them, solving nothing."""
     with _clear_errors():
         from studies.study import is_study, load_study
 
@@ -156,7 +156,10 @@ def check(config: Source, settings: Settings = None) -> None:
 
 @app.command()
 def new(names: Annotated[list[str], typer.Argument(metavar="[EXAMPLE] DIR")]) -> None:
-    """Copy a commented example (by default, the default day) into a folder, to edit."""
+    """Copy a commented example to edit.
+
+    Without EXAMPLE, it is the default day.
+    """
     with _clear_errors():
         from scenarios.examples import copy_example
         from studies.study import is_study

@@ -1,9 +1,23 @@
-"""Observation and forecast in, set-points out. Nothing here can reach the true future."""
+"""Observation and forecast in, set-points out. Nothing here is given the true future."""
 
 from controllers.decision import Controller, Decision, SetPoints
 from controllers.observation import Observation, System
 from controllers.plan import Plan
 from controllers.receding import RecedingHorizon
 from controllers.terminal import TerminalPolicy
+from forecasts.forecaster import Forecast
+from opf.problem import EnergyGoal, Terminal
 
-__all__ = ["Controller", "Decision", "Observation", "Plan", "RecedingHorizon", "SetPoints", "System", "TerminalPolicy"]
+__all__ = [
+    "Controller",
+    "Decision",
+    "EnergyGoal",
+    "Forecast",
+    "Observation",
+    "Plan",
+    "RecedingHorizon",
+    "SetPoints",
+    "System",
+    "Terminal",
+    "TerminalPolicy",
+]

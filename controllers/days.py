@@ -58,7 +58,7 @@ def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floa
 def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[EnergyGoal, ...]:
     """The starting energy at each day's end in the horizon; at the horizon's end, within reach of it by the next."""
     home, ends, last = system.initial_mwh, day_ends_h(system), edges_h[-1]
-    at_day_end = np.isclose(edges_h[1:, None], ends, rtol=0, atol=SAME_TIME_H).any(axis=1)
+    at_day_end = abs(edges_h[1:, None] - ends).min(axis=1) < SAME_TIME_H
     goals = [elastic_goal(system, int(step), home, home) for step in np.flatnonzero(at_day_end)]
     if not at_day_end[-1] and last < ends[-1]:
         end = day_around(system, last)[1]

@@ -72,7 +72,8 @@ class Plan:
     def restored(state: State | None) -> "Plan | None":
         if not state:
             return None
-        return Plan(**state | {"dispatch": Dispatch(**state["dispatch"]), "prices": Prices(**state["prices"])})
+        parts: State = {"dispatch": Dispatch(**state["dispatch"]), "prices": Prices(**state["prices"])}
+        return Plan(**state | parts)
 
 
 def _unless_negligible(power_mw: Floats) -> Floats:

@@ -12,7 +12,7 @@ from controllers.decision import Controller, Decision, State
 from controllers.observation import Observation, System
 from controllers.plan import Plan
 from controllers.safe import safe_dispatch
-from controllers.secure import SecureSolver, step_columns
+from controllers.secure import NO_SECURITY, SecureSolver, step_columns
 from controllers.terminal import TerminalPolicy, configured_policy
 from forecasts.forecaster import Forecast
 from opf import methods
@@ -21,10 +21,10 @@ from opf.solution import Guess, Solution
 
 
 class RecedingHorizon(Controller):
-    def __init__(self, system: System, policy: TerminalPolicy | None = None, secure: SecureSolver | None = None):
+    def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.policy = policy or configured_policy(system)
-        self.secure = secure
+        self.policy: TerminalPolicy = configured_policy(system)
+        self.secure: SecureSolver | None = None
         self.options = system.settings.solve_options()
         self.last_plan: Plan | None = None
 
@@ -55,6 +55,7 @@ class RecedingHorizon(Controller):
             gamma=problem.terminal.gamma,
             reference_mwh=float(self.policy.reference_mwh(observation.edges_h[1]).sum()),
             day_plan_s=day_plan_s,
+            columns=(NO_SECURITY if self.secure else {}) | decision.columns,
             fallback=decision.fallback or ("no_day_plan" if self.policy.fault else ""),
             message="; ".join(filter(None, [decision.message, self.policy.fault])),
         )

@@ -103,6 +103,10 @@ class EnergyValue(TerminalPolicy):
     _LEAST_BEND = 0.01  # $/MWh, for when energy is worth nothing
     _CHANGE = 0.002  # of the peak load: a forecast that moves less has not changed
 
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._outlook: Floats = np.zeros(0)  # what the look-ahead was solved for
+
     def terminal(self, observation: Observation, forecast: Forecast) -> Terminal:
         system, edges = self.system, observation.edges_h
         end = day_around(system, observation.now_h)[1]
@@ -132,11 +136,11 @@ class EnergyValue(TerminalPolicy):
             self._outlook = outlook
 
     def state(self) -> State:
-        return super().state() | {"outlook": self.day_plan and self._outlook}
+        return super().state() | {"outlook": self._outlook}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._outlook = state.get("outlook", np.zeros(0))
+        self._outlook = state["outlook"]
 
 
 def _outlook(problem: HorizonProblem) -> Floats:
@@ -155,5 +159,5 @@ def _outlook(problem: HorizonProblem) -> Floats:
 
 
 def configured_policy(system: System) -> TerminalPolicy:
-    policies = {"gamma": GammaPenalty, "value": EnergyValue, "equal": HardTarget, "at_least": HardTarget}
-    return policies[system.settings.terminal](system)
+    name = system.settings.terminal
+    return GammaPenalty(system) if name == "gamma" else EnergyValue(system) if name == "value" else HardTarget(system)

@@ -1,7 +1,9 @@
 """The closed-loop simulation, the open-loop solve, and their results."""
 
+from grid.errors import InputError
+from scenarios.loading import load_config
 from sim.closed_loop import simulate
 from sim.open_loop import solve
 from sim.result import Result, load_result
 
-__all__ = ["Result", "load_result", "simulate", "solve"]
+__all__ = ["InputError", "Result", "load_config", "load_result", "simulate", "solve"]

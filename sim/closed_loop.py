@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -12,13 +11,13 @@ from controllers import Controller, RecedingHorizon, System, TerminalPolicy
 from controllers.secure import SecureSolver, is_secure, run_summary
 from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
+from forecasts.models import UserModel
 from grid.errors import InputError
-from scenarios.bundle import save_config
+from scenarios.bundle import bundle
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
 from sim.folder import plain
 from sim.output import Folder, has_begun, open_new, resumable_summary
-from sim.plant import Plant
 from sim.processes import ClosedLoop
 from sim.result import Result, load_result
 from sim.store import FolderStore, Store
@@ -35,41 +34,36 @@ def simulate(
     progress: Callable[[int, int], None] | None = None,
     controller: Callable[[System], Controller] | None = None,
     terminal: Callable[[System], TerminalPolicy] | None = None,
-    load_forecast: Callable[..., Any] | None = None,
-    wind_forecast: Callable[..., Any] | None = None,
+    load_forecast: UserModel | None = None,
+    wind_forecast: UserModel | None = None,
+    solar_forecast: UserModel | None = None,
 ) -> Result:
     """Run the closed loop.
 
     `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
     keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
-    that `out` holds. `progress` is called with the steps done and the steps in all. The last four arguments put your
+    that `out` holds. `progress` is called with the steps done and the steps in all. The last five arguments put your
     own parts in place of the configured ones. Bad input raises `InputError` before anything is written.
     """
     began = perf_counter()
     if resume and (out is None or overwrite):
         raise InputError("resume needs the folder of the run, and cannot go with overwrite")
-    if controller is not None and terminal is not None:
-        raise InputError("a terminal policy is for the built-in controller; give `controller` or `terminal`, not both")
     world = build_world(load_config(config, overrides))
-    system = System.of(world)
-    loop = ClosedLoop(
-        world,
-        build_forecaster(world, load_forecast, wind_forecast),
-        controller(system) if controller else built_in_controller(world, terminal(system) if terminal else None),
-        Plant(system, world.participation),
-    )
-    parts = {"controller": controller, "terminal": terminal, "load": load_forecast, "wind": wind_forecast}
-    plug_ins = {key: getattr(part, "__name__", type(part).__name__) for key, part in parts.items() if part}
-    summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
+    forecaster = build_forecaster(world, load_forecast, wind_forecast, solar_forecast)
+    loop = ClosedLoop(world, forecaster, build_controller(world, controller, terminal))
+    parts = {"controller": controller, "terminal": terminal}
+    models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast}
+    plug_ins = {
+        key: getattr(part, "__name__", type(part).__name__) for key, part in {**parts, **models}.items() if part
+    }
+    summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
 
     store: Store
     if resume and out is not None and has_begun(Path(out)):
         if resumable_summary(Path(out), summary).get("finished"):
             return load_result(out)
-        store = FolderStore(Path(out))
-        if (state := store.rewind()) is None:
-            save_config(world.config, Path(out))
-        else:
+        store = FolderStore(Path(out), bundle(world.config), summary)
+        if (state := store.rewind()) is not None:
             loop.restore(state)
             summary |= plain(state["so_far"])
     else:
@@ -95,8 +89,20 @@ def simulate(
     return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 
 
-def built_in_controller(world: World, policy: TerminalPolicy | None = None) -> RecedingHorizon:
-    return RecedingHorizon(System.of(world), policy, SecureSolver(world) if is_secure(world.config) else None)
+def build_controller(
+    world: World,
+    controller: Callable[[System], Controller] | None = None,
+    terminal: Callable[[System], TerminalPolicy] | None = None,
+) -> Controller:
+    """The terminal policy and the security settings act on `RecedingHorizon` and on what is derived from it."""
+    system = System.of(world)
+    built = (controller or RecedingHorizon)(system)
+    if isinstance(built, RecedingHorizon):
+        built.policy = terminal(system) if terminal else built.policy
+        built.secure = SecureSolver(world) if is_secure(world.config) else None
+    elif terminal is not None or is_secure(world.config):
+        raise InputError("a terminal policy or security needs a controller that is derived from RecedingHorizon")
+    return built
 
 
 def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:

@@ -37,6 +37,7 @@ def digest(summary: Summary) -> list[tuple[str, str]]:
                 + ("" if rate is None else f", measured {rate:.2%}"),
             )
         )
+    lines += _security(summary)
     if summary["command"] == "run":
         work = f"{summary['solves']} solves, median {summary['median_solve_s']:.3g} s"
         work += f", longest {summary['longest_solve_s']:.3g} s"
@@ -58,6 +59,18 @@ def _operation(summary: Summary) -> list[tuple[str, str]]:
         ends = f"from {summary['initial_energy_mwh']:,.1f} to {summary['final_energy_mwh']:,.1f} MWh"
         lines.append(("Storage cycled", f"{discharged:,.1f} MWh ({discharged / capacity:.2f} cycles); stored {ends}"))
     return [*lines, ("Worst violation", _violations(summary))]
+
+
+def _security(summary: Summary) -> list[tuple[str, str]]:
+    lines = []
+    if (reserve_mw := summary.get("mean_reserve_mw", summary.get("reserve_mw"))) is not None:
+        lines.append(("Reserve", f"{reserve_mw:,.1f} MW for ${summary['reserve_cost']:,.2f}"))
+    if summary.get("secured_outages") is not None:
+        lines.append(("Outages", f"{summary['secured_outages']} secured"))
+    for topic, key in (("Islanding", "islanding_outages"), ("Not securable", "unsecured_outages")):
+        if summary.get(key):
+            lines.append((topic, "; ".join(summary[key])))
+    return lines
 
 
 def _violations(summary: Summary) -> str:

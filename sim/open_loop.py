@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from controllers import Decision, Observation, Plan, System
+from controllers import Decision, Observation, Plan, RecedingHorizon, System
 from controllers.days import return_goals
 from controllers.receding import with_security
 from controllers.secure import solve_summary
@@ -17,7 +17,7 @@ from opf.solution import Solution
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
 from sim.clock import Cadence
-from sim.closed_loop import built_in_controller
+from sim.closed_loop import build_controller
 from sim.folder import plain
 from sim.outcome import Actuals, Outcome
 from sim.output import Folder, open_new
@@ -51,7 +51,8 @@ def solve(
         settings = settings.with_perfect_forecast()
         settings = settings.model_copy(update={"controller": settings.controller.model_copy(update=whole)})
     world = build_world(settings)
-    controller, forecast = built_in_controller(world), build_forecaster(world).issue(0.0)
+    controller, forecast = build_controller(world), build_forecaster(world).issue(0.0)
+    assert isinstance(controller, RecedingHorizon)
     system, cadence = controller.system, Cadence(settings.horizon_steps(0), settings.time.step_min, 1)
     summary = unfinished("solve", world, cadence)
     store = open_new(out, settings, summary, overwrite)

@@ -4,9 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from grid.errors import InputError
-from scenarios.bundle import bundle, write_bundle
+from scenarios.bundle import bundle
 from scenarios.config import Config
-from sim.folder import SUMMARY, claim_folder, draft_of, read_summary, write_json
+from sim.folder import SUMMARY, claim_folder, draft_of, read_summary
 from sim.store import FolderStore, MemoryStore, Store
 from sim.summary import Summary
 
@@ -16,13 +16,8 @@ Folder = str | PathLike[str]
 def open_new(out: Folder | None, config: Config, summary: Summary, overwrite: bool) -> Store:
     if out is None:
         return MemoryStore()
-    folder, files = Path(out), bundle(config)  # read first: the inputs may lie in the folder itself
-    claim_folder(folder, overwrite)
-    store = FolderStore(folder)
-    store.clear()
-    write_json(folder / SUMMARY, summary)  # first, so that whatever a kill leaves can be resumed
-    write_bundle(files, folder)
-    return store
+    claim_folder(Path(out), overwrite)
+    return FolderStore(Path(out), bundle(config), summary)
 
 
 def has_begun(folder: Path) -> bool:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import simpy
 
 from controllers.decision import Controller, Decision, State
-from controllers.observation import Observation
+from controllers.observation import Observation, System
 from forecasts.forecaster import Forecaster
 from grid.errors import InputError
 from scenarios.world import World
@@ -22,8 +22,9 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class ClosedLoop:
-    def __init__(self, world: World, forecaster: Forecaster, controller: Controller, plant: Plant) -> None:
-        self.world, self.forecaster, self.controller, self.plant = world, forecaster, controller, plant
+    def __init__(self, world: World, forecaster: Forecaster, controller: Controller) -> None:
+        self.world, self.forecaster, self.controller = world, forecaster, controller
+        self.plant = Plant(System.of(world), world.participation)
         self.cadence = Cadence.of(world)
         self.recorder = Recorder(world, self.cadence)
         self.first_step = 0

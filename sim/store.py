@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 
 from controllers.decision import State
 from grid.errors import InputError
+from scenarios.bundle import write_bundle
 from sim.folder import SUMMARY, draft_of, write_atomically, write_json
 from sim.result import Result, load_result, read_table
 from sim.tables import COLUMNS
@@ -50,18 +51,24 @@ class MemoryStore:
 
 
 class FolderStore:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    """Nothing is touched until the first step is done, so input that a solver refuses costs no earlier result."""
 
-    def clear(self) -> None:
-        """Remove what an earlier run wrote here, and nothing else."""
-        for name in (CHECKPOINT, SUMMARY, "report.html"):
+    def __init__(self, folder: Path, inputs: dict[str, bytes], summary: dict[str, Any]) -> None:
+        self.folder, self._inputs, self._first_summary = folder, inputs, dict(summary)
+
+    def _begin(self) -> None:
+        """Replace what an earlier run wrote here, and nothing else."""
+        for name in (CHECKPOINT, "report.html"):
             (self.folder / name).unlink(missing_ok=True)
-        for name in COLUMNS:
+        write_json(self.folder / SUMMARY, self._first_summary)  # first, so that whatever a kill leaves can be resumed
+        for name in reversed(COLUMNS):
             _remove(self._table(name))
             _remove(self._joined_parts(name))
+        write_bundle(self._inputs, self.folder)
 
     def append(self, step: int, tables: Tables) -> None:
+        if step == 0:
+            self._begin()
         for name in COLUMNS:
             if len(tables[name]) or step == 0:
                 self._table(name).mkdir(exist_ok=True)

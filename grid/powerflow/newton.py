@@ -160,18 +160,17 @@ def _switch(
     would be left with no bus to regulate gets back those held on the other side.
     """
     free = np.empty(len(v), np.bool_)
+    side, worst = 0, margin
     for j in range(len(v)):
         free[j] = setpoint[j] > 0 and limited[j] == 0
-    side, worst = 0, margin
-    for j in np.flatnonzero(free):
         above, below = q[j] - q_range[j, 1], q_range[j, 0] - q[j]
-        if max(above, below) > worst:
+        if free[j] and max(above, below) > worst:
             side, worst = 1 if above > below else -1, max(above, below)
     regulated, switched = np.zeros(len(circuit.reference), np.bool_), side != 0
-    for j in np.flatnonzero(free):
-        if side * (q[j] - q_range[j, (side + 1) // 2]) > margin:
+    for j in range(len(v)):
+        if free[j] and side * (q[j] - q_range[j, (side + 1) // 2]) > margin:
             limited[j] = side
-        else:
+        elif free[j]:
             regulated[circuit.island[j]] = True
     for j in range(len(v)):
         if limited[j] != 0 and not free[j] and releases[j] < _MOST_RELEASES:

@@ -129,5 +129,5 @@ def test_the_default_day(tmp_path):
     result = sim.simulate(out=tmp_path)
     assert result.summary["status"] == "ok" and result.steps.solver_status.tolist() == ["ok"] * 48
     assert result.summary["worst_energy_deviation_pct"] < 2 and result.summary["storage_discharged_mwh"] > 0
-    assert_lawful(result, sim.closed_loop.load_config())
+    assert_lawful(result, sim.load_config())
     assert audit_faults(tmp_path, "case24_ieee_rts") == []

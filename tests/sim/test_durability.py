@@ -118,6 +118,18 @@ def test_a_used_folder_is_kept_unless_asked_and_even_then_only_results_go(tmp_pa
     assert (tmp_path / "thesis.txt").read_text() == "mine"
 
 
+def test_input_that_a_solver_refuses_leaves_the_earlier_result(tmp_path, monkeypatch):
+    def refusing(*_):
+        raise InputError("too large for this method")
+
+    earlier = sim.simulate(two_bus([1]), tmp_path).summary
+    monkeypatch.setattr("opf.methods.solve", refusing)
+    for command in (sim.simulate, sim.solve):
+        with pytest.raises(InputError, match="too large"):
+            command(two_bus([1, 1]), tmp_path, overwrite=True)
+    assert sim.load_result(tmp_path).summary == earlier and len(sim.load_result(tmp_path).steps) == 1
+
+
 def test_a_newer_format_is_refused(tmp_path):
     summary = sim.simulate(two_bus([1]), tmp_path).summary
     assert summary["seed"] == 1 and summary["package_version"][0].isdigit() and len(summary["input_hashes"]) == 2
