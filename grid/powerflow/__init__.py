@@ -9,7 +9,7 @@ from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.elimination import eliminate
 from grid.flows import sum_at_buses
 from grid.network import Network
-from grid.powerflow.layout import circuit_of, group_movers
+from grid.powerflow.layout import Task, circuit_of, group_movers
 
 _UNLIMITED_MW = 1e6  # stands for an infinite limit where shares go by size
 
@@ -100,18 +100,10 @@ def power_flow(
 
     start = cases(np.where(voltage_pu == 0, 1 + 0j, voltage_pu) * energised)
     voltage = start.take(pattern.order, axis=1)
-    q_nodes, moved, mismatch, iterations = solve_cases(
-        circuit,
-        movers,
-        regulates[pattern.order],
-        q_range[pattern.order] / base,
-        injection.take(pattern.order, axis=1) / base,
-        up.take(kept, axis=1) / base,
-        down.take(kept, axis=1) / base,
-        float(tolerance_pu),
-        max_iterations,
-        voltage,
-    )
+    task = Task(circuit, movers, regulates[pattern.order], q_range[pattern.order] / base, tolerance_pu, max_iterations)
+    up_pu, down_pu = up.take(kept, axis=1) / base, down.take(kept, axis=1) / base
+    injection_pu = injection.take(pattern.order, axis=1) / base
+    q_nodes, moved, mismatch, iterations = solve_cases(task, injection_pu, up_pu, down_pu, voltage)
     converged = mismatch <= tolerance_pu
     solved = converged[:, None]
     all_moves = np.zeros(up.shape)

@@ -33,6 +33,17 @@ class Movers(NamedTuple):
     group_island: Ints  # (groups,)
 
 
+class Task(NamedTuple):
+    """What all the cases of a batch share."""
+
+    circuit: Circuit
+    movers: Movers
+    regulates: Bools  # (nodes,) its voltage magnitude is held
+    q_range: Floats  # (nodes, 2)
+    tolerance: float
+    max_iterations: int  # between two switchings of reactive limits
+
+
 _CIRCUITS: WeakKeyDictionary[Network, Circuit] = WeakKeyDictionary()
 
 

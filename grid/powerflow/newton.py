@@ -14,7 +14,7 @@ from numba import njit
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.powerflow.block_lu import factorise, substitute
-from grid.powerflow.layout import Circuit, Movers
+from grid.powerflow.layout import Circuit, Movers, Task
 
 _LONGEST_ANGLE_STEP_RAD = 1.5
 _LONGEST_MAGNITUDE_STEP = 0.3
@@ -183,19 +183,9 @@ def _switch(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _solve_case(
-    circuit: Circuit,
-    movers: Movers,
-    regulates: Bools,
-    q_range: Floats,
-    injection: Complexes,
-    up: Floats,
-    down: Floats,
-    tolerance: float,
-    max_iterations: int,
-    v: Complexes,
-    q: Floats,
-    moves: Floats,
+    task: Task, injection: Complexes, up: Floats, down: Floats, v: Complexes, q: Floats, moves: Floats
 ) -> tuple[float, int]:
+    circuit, movers, regulates, q_range, tolerance, max_iterations = task
     nodes = len(v)
     s, needed, response = np.empty(nodes, np.complex128), np.empty(nodes, np.complex128), np.empty(nodes, np.complex128)
     has_p, has_q = np.empty(nodes, np.bool_), np.empty(nodes, np.bool_)
@@ -245,16 +235,7 @@ def _solve_case(
 
 @njit(cache=True, nogil=True)
 def solve_cases(
-    circuit: Circuit,
-    movers: Movers,
-    regulates: Bools,
-    q_range: Floats,
-    injection: Complexes,
-    up: Floats,
-    down: Floats,
-    tolerance: float,
-    max_iterations: int,
-    v: Complexes,
+    task: Task, injection: Complexes, up: Floats, down: Floats, v: Complexes
 ) -> tuple[Floats, Floats, Floats, Ints]:
     """Solve each row of `injection` from that row of `v`, in place.
 
@@ -263,8 +244,5 @@ def solve_cases(
     q, moves = np.zeros(v.shape), np.zeros(up.shape)
     mismatch, iterations = np.zeros(len(v)), np.zeros(len(v), np.int64)
     for k in range(len(v)):
-        mismatch[k], iterations[k] = _solve_case(
-            circuit, movers, regulates, q_range, injection[k], up[k], down[k], tolerance, max_iterations,
-            v[k], q[k], moves[k],
-        )  # fmt: skip
+        mismatch[k], iterations[k] = _solve_case(task, injection[k], up[k], down[k], v[k], q[k], moves[k])
     return q, moves, mismatch, iterations

@@ -108,4 +108,8 @@ def _assert_buses_balance(result, network):
         (storage, storage.discharge_mw - storage.charge_mw),
     ):
         np.subtract.at(out, (table.step.to_numpy(), position(table.bus)), power.to_numpy())
+    links, ends = result.dc_lines, network.dc_lines
+    for end, converters in (("from", ends.sending), ("to", ends.receiving)):
+        taken = by_step(links[f"p_{end}_mw"] + 1j * links[f"q_{end}_mvar"])
+        np.add.at(out.T, network.generators.bus[converters], taken.T)
     assert abs(out).max() < 1e-3

@@ -125,6 +125,34 @@ def test_a_finer_plant_holds_the_set_points_while_the_load_moves():
     assert_lawful(result, config)
 
 
+def test_a_dc_line_has_its_own_table():
+    hours = {"time": {"duration_h": 2, "step_min": 60}, "controller": {"horizon_h": 1, "start": "flat"}}
+    config = sim.load_config(
+        {"network": "case_RTS_GMLC", "load": {"profile": 0.8}, "forecast": {"model": "bias"}} | hours
+    )
+    result = sim.simulate(config)
+    assert result.dc_lines.in_service.tolist() == [True, True] and result.generators.generator.max() == 158
+    assert_lawful(result, config)
+
+
+def test_times_keep_their_zone_when_the_clocks_change(tmp_path):
+    result = sim.simulate(two_bus([1] * 3, time__start="2024-03-31 01:00", time__zone="Europe/Warsaw"), tmp_path)
+    assert result.steps.time.dt.strftime("%H:%M%z").tolist() == ["01:00+0100", "03:00+0200", "04:00+0200"]
+
+
+@pytest.mark.parametrize("method", ["dc", "slp", "global"])
+def test_another_method_controls_the_same_plant(method):
+    config = nine_bus(controller={"method": method, "horizon_h": 2}, time__duration_h=3)
+    result, usual = sim.simulate(config), sim.simulate(config, overrides={"controller.method": "acqp"})
+    assert_lawful(result, config)
+    assert result.summary["status"] == "ok" and result.summary["cost"] == pytest.approx(usual.summary["cost"], rel=0.01)
+
+
+def test_a_run_can_ask_for_the_gap_at_every_step():
+    steps = sim.simulate(nine_bus(controller__bound="socp", time__duration_h=3)).steps
+    assert steps.gap.between(-1e-9, 0.01).all() and (steps.lower_bound > 0).all()
+
+
 def test_the_default_day(tmp_path):
     result = sim.simulate(out=tmp_path)
     assert result.summary["status"] == "ok" and result.steps.solver_status.tolist() == ["ok"] * 48
