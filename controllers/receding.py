@@ -11,7 +11,7 @@ from controllers.days import return_goals
 from controllers.decision import Controller, Decision, State
 from controllers.observation import Observation, System
 from controllers.plan import Plan
-from controllers.safe import safe_dispatch
+from controllers.safe import old_plan_step, safe_dispatch
 from controllers.secure import NO_SECURITY, SecureSolver, step_columns
 from controllers.terminal import TerminalPolicy, configured_policy
 from forecasts.forecaster import Forecast
@@ -77,11 +77,8 @@ class RecedingHorizon(Controller):
                 break
             faults.append(fault)
         else:
-            if self.last_plan is not None and self.last_plan.covers(observation.now_h):
-                lead = int(self.last_plan.lead_at(observation.now_h))
-                fallback, decision = "last_plan", replace(self.last_plan.decision(lead), plan=None)
-            else:
-                fallback, decision = "safe_dispatch", safe_dispatch(problem)
+            kept = old_plan_step(self.last_plan, observation.now_h, problem)
+            fallback, decision = ("last_plan", kept) if kept else ("safe_dispatch", safe_dispatch(problem))
         return replace(
             decision, attempts=tuple(attempts), fallback=fallback, message="; then ".join(dict.fromkeys(faults))
         )

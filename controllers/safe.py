@@ -1,12 +1,29 @@
-"""The last resort: a dispatch that needs no solver."""
+"""What is left when no solve succeeds: an old plan that still works, or a dispatch that needs no solver."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from controllers.decision import Decision, SetPoints
+from controllers.plan import Plan
+from grid.flows import sum_at_buses
+from grid.powerflow import power_flow
 from opf.formulation import output_range
 from opf.problem import HorizonProblem
 
 _LOSS_ALLOWANCE = 0.02
+
+
+def old_plan_step(plan: Plan | None, now_h: float, problem: HorizonProblem) -> Decision | None:
+    """The plan's step for now, unless it has none, or what has happened since leaves that step no power flow."""
+    if plan is None or not plan.covers(now_h):
+        return None
+    decision = replace(plan.decision(int(plan.lead_at(now_h))), plan=None)
+    points, buses = decision.set_points, len(problem.network.buses)
+    injection = sum_at_buses(problem.wind.bus, np.minimum(points.wind_limit_mw, problem.wind_available_mw[0]), buses)
+    injection = injection + sum_at_buses(problem.storage.bus, points.storage_mw, buses) + points.shed_mw
+    flow = power_flow(problem.network, injection - problem.load_mva[0], points.p_mw, points.q_mvar, points.voltage_pu)
+    return decision if flow.converged else None
 
 
 def safe_dispatch(problem: HorizonProblem) -> Decision:
