@@ -2,7 +2,7 @@
 
 network: case24_ieee_rts
 seed: 1
-time: {start: "19:00", duration_h: 24, step_min: 30, plant_step_min: 15}
+time: {start: "19:00", duration_h: 24, step_min: 30}
 
 load:
   profile: rts96_summer_weekend

@@ -96,7 +96,7 @@ class QuantityForecaster:
             past_h = np.asarray(past_h, float)
             if past_h[-1] > issued_h + SAME_TIME_H:
                 raise InputError(
-                    f"the {self.quantity} forecaster asked at hour {issued_h:g} for hour {past_h[-1]:g}, which is still to come"
+                    f"at hour {issued_h:g} the {self.quantity} forecaster asked for hour {past_h[-1]:g}, still to come"
                 )
             return self._actual(past_h)
 

@@ -1,6 +1,7 @@
 """The case as the configuration changes it: limits, costs, ramps and participation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def adjust_generators(case: Case, settings: GeneratorSettings, rows: GeneratorRo
         relaxed = np.where(network.is_converter, generators.p_min_mw, np.minimum(generators.p_min_mw, 0))
         generators = replace(generators, p_min_mw=relaxed)
     keys = ("in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
-    generators = replace(generators, **{key: _overridden(getattr(generators, key), rows, key) for key in keys})
+    columns: dict[str, Any] = {key: _overridden(getattr(generators, key), rows, key) for key in keys}
+    generators = replace(generators, **columns)
     for label, row in rows:
         at = row.generator - 1
         if generators.p_min_mw[at] > generators.p_max_mw[at] or generators.q_min_mvar[at] > generators.q_max_mvar[at]:
@@ -97,7 +99,7 @@ def adjust_limits(network: Network, limits: Limits) -> Network:
     low = buses.vm_min_pu if limits.vm_min_pu is None else np.full(len(buses), limits.vm_min_pu)
     high = buses.vm_max_pu if limits.vm_max_pu is None else np.full(len(buses), limits.vm_max_pu)
     if (crossed := (low > high) & buses.in_service).any():
-        cause = f"bus {buses.number[crossed][0]} would have to lie between {low[crossed][0]:g} and {high[crossed][0]:g} p.u."
+        cause = f"bus {buses.number[crossed][0]} would be held from {low[crossed][0]:g} to {high[crossed][0]:g}"
         raise InputError(f"limits: {cause}; set vm_min_pu below vm_max_pu")
     return replace(network, buses=replace(buses, vm_min_pu=low, vm_max_pu=high), branches=branches)
 

@@ -13,7 +13,7 @@ from scenarios.sections.events import EventSettings
 from scenarios.sections.forecast import QUANTITIES, ForecastSettings
 from scenarios.sections.network import GeneratorSettings, Limits, ShortagePrices
 from scenarios.sections.profiles import Load
-from scenarios.sections.time import Time, whole_multiple
+from scenarios.sections.time import MAX_PLANT_STEPS, Time, whole_multiple
 from scenarios.security_config import PlanningConfig, SecurityConfig
 
 __all__ = ["Config", "Controller", "GammaStep"]
@@ -95,6 +95,8 @@ class Config(Section):
             )
         if (steps := self.horizon_steps(0)) > MAX_HORIZON_STEPS:
             raise ValueError(f"controller.horizon_h: that is {steps:,} steps, and the limit is {MAX_HORIZON_STEPS:,}")
+        if time.duration_h / self.forecast.issue_interval_h(time.step_h) > MAX_PLANT_STEPS:
+            raise ValueError(f"forecast.issue_interval_min: the run would have over {MAX_PLANT_STEPS:,} issues")
         revision = self.forecast.load.revision
         if revision is not None and revision.before is None and self.load.trend is None:
             raise ValueError("forecast.load.revision: nothing is revised; give its `before` profile, or a load.trend")

@@ -102,7 +102,7 @@ class ProfileReader:
             raise InputError(f"{key}: {values.max():g} is not a capacity factor; those lie between 0 and 1")
         span_h = len(values) * row_h
         if span_h < time.steps * time.step_h - SAME_TIME_H and not repeat:
-            cause = f"{len(values)} values of {row_h * 60:g} minutes cover {span_h:g} of the run's {time.duration_h:g} hours"
+            cause = f"{len(values)} values of {row_h * 60:g} minutes cover {span_h:g} of {time.duration_h:g} hours"
             remedy = "Give one for each step, or write {values: […], step_min: MINUTES}, with repeat: true if it recurs"
             raise InputError(f"{key}: {cause}. {remedy}")
         if isinstance(profile, tuple) and span_h > self.config.last_horizon_end_h + SAME_TIME_H:
@@ -194,7 +194,8 @@ def _load_columns(table: TimedTable, buses: Buses) -> tuple[str, Ints]:
             f"{label}: the columns could be buses or areas. Name the file as {{file: …, by: bus}} or by: area"
         )
     kind = str(kinds.pop())
-    present, column_of = set(known[kind].tolist()), {}
+    present = set(known[kind].tolist())
+    column_of: dict[int, int] = {}
     for at, (name, number) in enumerate(zip(names, numbers, strict=True)):
         if number not in present:
             raise InputError(

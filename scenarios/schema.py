@@ -26,6 +26,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Found = TypeVar("Found")
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+Hour = Annotated[float, Field(ge=0, le=1e6)]  # since the run's start
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 MAX_ERRORS_SHOWN = 5
@@ -125,7 +126,7 @@ def sections_in(annotation: Any) -> list[type]:
     return list(dict.fromkeys(section for part in get_args(annotation) for section in sections_in(part)))
 
 
-def _keys(section: type) -> dict[str, Any]:
+def _keys(section: Any) -> dict[str, Any]:
     if issubclass(section, BaseModel):
         return {name: field.annotation for name, field in section.model_fields.items()}
     return {field.name: field.type for field in dataclasses.fields(section)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -82,10 +83,15 @@ class IssuedSeries:
     values: Floats  # (rows, columns)
     row_h: float
 
+    @cached_property
+    def _longest_lead_h(self) -> float:
+        return float((self.start_h - self.issued_h).max(initial=0))
+
     def known_at(self, now_h: float) -> Series | None:
         """For each time from now on, up to the first that has none, the latest forecast issued so far."""
-        first = int(np.searchsorted(self.start_h, now_h - self.row_h + SAME_TIME_H))
-        rows = first + np.flatnonzero(self.issued_h[first:] <= now_h + SAME_TIME_H)
+        reach_h = np.array([-self.row_h, self._longest_lead_h + self.row_h])
+        first, last = np.searchsorted(self.start_h, now_h + reach_h + SAME_TIME_H)
+        rows = first + np.flatnonzero(self.issued_h[first:last] <= now_h + SAME_TIME_H)
         rows = rows[np.diff(self.start_h[rows], append=np.inf) > SAME_TIME_H]
         if not len(rows) or self.start_h[rows[0]] > now_h + SAME_TIME_H:
             return None

@@ -105,7 +105,6 @@ def issued_series(table: TimedTable, values: Floats, clock: Clock, config: Confi
     if (repeated := np.flatnonzero((np.diff(starts[order]) == 0) & (np.diff(issued[order]) == 0))).size:
         other = table.table.rows[order[repeated[0]]]
         raise table.table.fault(order[repeated[0] + 1], f"row {other} has the same time and issue; keep one of them")
-    order = order[starts[order] < config.last_horizon_end_h + 48]  # the coarse look-ahead passes the horizon
     series = IssuedSeries(issued[order], starts[order], values[order], row_h)
     for step in range(config.time.steps):
         now_h, end_h = step * config.time.step_h, (step + config.horizon_steps(step)) * config.time.step_h

@@ -12,6 +12,7 @@ from grid.cases import load_case
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.network import Network
+from opf.exact.size import require_small
 from opf.problem import Ramps, Shortage
 from scenarios import adjustments, fleets
 from scenarios.clock import Clock, find_clock
@@ -117,6 +118,9 @@ def _build(config: Config) -> World:
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
     network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
     network = adjustments.adjust_limits(network, config.limits)
+    for key, value in (("method", "global"), ("bound", "sdp")):
+        if getattr(config.controller, key) == value:
+            require_small(network, f"controller.{key}: {value}")
     timeline = Timeline(network, commitment, read_availability(reader, network))
 
     fleet = fleets.FleetReader(network, config.seed, shelf)
@@ -154,9 +158,8 @@ def _idle_inputs(world: World) -> list[str]:
     network, notes = world.network, []
     dark = network.buses.in_service & ~network.islands.energised
     if (stranded := dark & (network.buses.load_mva != 0)).any():
-        notes.append(
-            f"{stranded.sum()} buses with load have no path to a generator, such as {network.buses.number[stranded][0]}."
-        )
+        first = network.buses.number[stranded][0]
+        notes.append(f"{stranded.sum()} buses with load have no path to a generator, such as bus {first}.")
     for event in world.events:
         idle = event.type.startswith("branch") and not network.branches.in_service[event.targets].any()
         if event.type == "generator_outage" and world.timeline.commitment is None:

@@ -34,7 +34,7 @@ class _Dumper(yaml.SafeDumper):
 for _name, _pattern in _SCALARS.items():
     for _kind in (_Loader, _Dumper):
         _kind.add_implicit_resolver(_TAG + _name, re.compile(f"^(?:{_pattern})$", re.ASCII), None)
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node).replace("_", "")))
+_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value.replace("_", "")))
 
 
 def _count_values(node: yaml.Node, label: str, counted: dict[int, int], depth: int = 0) -> int:

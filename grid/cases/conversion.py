@@ -90,7 +90,7 @@ def _buses(records: Records, position: dict[int, int]) -> Buses:
     number, kind = np.array(list(position), int), np.array([bus["kind"] for bus in rows])
     load, shunt = total(records.loads, "p", "q", "load"), total(records.shunts, "g", "b", "shunt")
     low, high, vm, va = (_column(rows, key) for key in ("vmin", "vmax", "vm", "va"))
-    _refuse(~np.isfinite([load, shunt, low, high]).all(axis=0), "bus", number, "has a value that is not finite")
+    _refuse(~np.isfinite(load + shunt + low + high), "bus", number, "has a value that is not finite")
     live = kind != "ISOLATED"
     _refuse(live & ((low > high) | (high <= 0)), "bus", number, "has no voltage between its limits; correct them")
     solved = np.isfinite(vm) & np.isfinite(va) & (vm > 0)

@@ -3,7 +3,7 @@
 import json
 import re
 
-from grid.cases.records import Records, parse, refuse_losses
+from grid.cases.records import Record, Records, parse, refuse_losses
 from grid.errors import InputError
 
 REVISIONS = range(32, 36)
@@ -29,24 +29,37 @@ def _check_revision(text: str) -> None:
         raise InputError(f"this RAW file {found}; save it as revision {REVISIONS[0]} to {REVISIONS[-1]}")
 
 
+def _simplifications(document: Record) -> list[str]:
+    """From powerio's full document, which says more than its records do."""
+    stars = [transformer.get("value", transformer) for transformer in document["transformers_3w"]]
+    transformers = [row for row in document["branches"] + stars if row["in_service"]]
+    windings = [winding for row in transformers for winding in row.get("windings", [row])]
+    details = (document.get("detailed_connectivity") or {}).get("component_metadata", [])
+    found = {
+        "loads have a constant-current or constant-admittance part, taken as constant power at 1 p.u.": [
+            load["in_service"] and load.get("voltage_model") for load in document["loads"]
+        ],
+        "regulating transformers keep the tap and phase shift that the file gives.": [
+            (winding.get("control") or {}).get("enabled") for winding in windings
+        ],
+        "transformers have an impedance correction table, which is not applied.": [
+            "impedance_correction" in str(row["extras"]) for row in transformers
+        ],
+        "switched shunts keep their initial susceptance.": [shunt.get("control") for shunt in document["shunts"]],
+        "generators have an implicit step-up transformer (XT), which is left out.": [
+            "psse_xt" in item["properties"] for item in details
+        ],
+        "two-terminal DC lines carry up to their scheduled power, without losses or reactive demand.": document["hvdc"],
+    }
+    return [f"{count} {text}" for text, cases in found.items() if (count := sum(map(bool, cases)))]
+
+
 def read_psse(text: str) -> Records:
     import powerio
 
     _check_revision(text)
     records, module = parse(text, "psse")
     refuse_losses(module, _HARMLESS + _NOTED)
-    notes = records.notes
-    notes += [f"{found.message}." for found in module.diagnostics if found.code in _NOTED][:10]
-    # Only powerio's full document says how loads depend on voltage, and which shunts are switched.
-    document = json.loads(str(powerio.serialize(module).text))["value"]["data"]
-    if count := sum(load["in_service"] and load.get("voltage_model") is not None for load in document["loads"]):
-        notes.append(
-            f"{count} loads have a constant-current or constant-admittance part, taken as constant power at 1 p.u."
-        )
-    if count := sum(bool((branch.get("control") or {}).get("enabled")) for branch in records.branches):
-        notes.append(f"{count} regulating transformers keep the tap and phase shift that the file gives.")
-    if count := sum(shunt.get("control") is not None for shunt in document["shunts"]):
-        notes.append(f"{count} switched shunts keep their initial susceptance.")
-    if records.dc_lines:
-        notes.append("Two-terminal DC lines carry up to their scheduled power, without losses or reactive demand.")
+    records.notes += [f"{found.message}." for found in module.diagnostics if found.code in _NOTED][:10]
+    records.notes += _simplifications(json.loads(str(powerio.serialize(module).text))["value"]["data"])
     return records

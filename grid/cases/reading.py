@@ -6,11 +6,21 @@ from pathlib import Path
 from grid.cases.matpower_format import read_matpower
 from grid.cases.pandapower_format import read_pandapower
 from grid.cases.psse_format import read_psse
-from grid.cases.records import Records, parse, refuse_losses
+from grid.cases.records import Record, Records, parse, refuse_losses
 from grid.errors import InputError
 from grid.text import decode, read_bytes
 
 MAX_FILE_MB = 500
+
+
+def _read_powermodels(document: Record) -> Records:
+    switches = document.get("switch")
+    for switch in switches.values() if isinstance(switches, dict) else ():
+        if isinstance(switch, dict) and switch.get("status") == 0:
+            switch["state"] = 0  # powerio would close a switch that is out of service
+    records, module = parse(json.dumps(document), "powermodels-json")
+    refuse_losses(module)
+    return records
 
 
 def _read_json(text: str) -> Records:
@@ -29,9 +39,7 @@ def _read_json(text: str) -> Records:
             ) from None
     if not isinstance(document, dict) or not {"bus", "branch", "baseMVA"} <= document.keys():
         raise InputError("this JSON is neither a pandapower network nor a single PowerModels network")
-    records, module = parse(text, "powermodels-json")
-    refuse_losses(module)
-    return records
+    return _read_powermodels(document)
 
 
 def read_case_file(path: Path) -> Records:

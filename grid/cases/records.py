@@ -50,10 +50,11 @@ def _add_star(records: Records, transformer: Record, star: int) -> None:
     records.buses.append(first | voltage | {"id": star, "kind": "PQ" if live else "ISOLATED"})
     g, b = (transformer[key] * records.base_mva for key in ("mag_g", "mag_b"))
     records.shunts.append({"bus": star, "g": g, "b": b, "in_service": live})
-    for winding, arm in zip(transformer["windings"], arms, strict=True):
+    closed = transformer["extras"].get("winding_in_service", [True] * 3)
+    for winding, arm, is_closed in zip(transformer["windings"], arms, closed, strict=True):
         impedance = arm / 2 if abs(arm) > SWITCH_REACTANCE_PU else 1j * SWITCH_REACTANCE_PU
         settings = {key: winding[key] for key in ("tap", "shift", "rate_a")}
-        records.branches.append(branch_record(winding["bus"], star, impedance, live, **settings))
+        records.branches.append(branch_record(winding["bus"], star, impedance, live and is_closed, **settings))
 
 
 def parse(text: str, format_name: str) -> tuple[Records, Any]:
@@ -87,7 +88,7 @@ def parse(text: str, format_name: str) -> tuple[Records, Any]:
 
 
 def refuse_losses(module: Any, harmless: tuple[str, ...] = ()) -> None:
-    """Whatever powerio says that it dropped or changed is an error, unless its code or message has one of the given parts."""
+    """What powerio dropped or changed is an error, unless its code or message has one of the given parts."""
     for diagnostic in module.diagnostics:
         text = f"{diagnostic.code} {diagnostic.message}"
         if diagnostic.severity in ("warning", "error") and not any(part in text for part in harmless):

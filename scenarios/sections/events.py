@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.schema import Fraction, NonNegative, Positive, Section, chosen_by, form
+from scenarios.schema import Fraction, Hour, Positive, Section, chosen_by, form
 from scenarios.sections.profiles import Factor, OneOrMore
 from scenarios.sections.time import Moment
 
@@ -16,7 +16,7 @@ Names = Annotated[tuple[str, ...], Field(min_length=1), OneOrMore]
 class EventTiming(Section):
     type: str
     """What happens: one of the types below."""
-    at_h: NonNegative | None = None
+    at_h: Hour | None = None
     """When it begins, in hours from the start. It need not fall on a step."""
     at: Moment | None = None
     """Instead, a time of day (its first occurrence in the run), or a date and time."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.schema import Fraction, NonNegative, Positive, Section
+from scenarios.schema import Fraction, Hour, Positive, Section
 from scenarios.sections.profiles import Profile
 from scenarios.series import SAME_TIME_H
 
@@ -15,7 +15,7 @@ DEFAULT_SIGMA = {"load": 0.02, "wind": 0.15, "solar": 0.2}
 
 
 class Revision(Section):
-    at_h: NonNegative
+    at_h: Hour
     """When the corrected forecast arrives, in hours from the start."""
     before: Profile | None = None
     """The profile that is expected until then. Default, for load only: `load.profile` without `load.trend`."""

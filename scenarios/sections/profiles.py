@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from scenarios.schema import (
+    Hour,
     InputFile,
-    NonNegative,
     Positive,
     Section,
     chosen_by,
@@ -102,7 +102,7 @@ Profile = Annotated[
 
 
 class Trend(Section):
-    from_h: NonNegative
+    from_h: Hour
     """When, in hours from the start, the load leaves its profile."""
     change_per_h: Annotated[float, Field(ge=-1, le=1)] = 0.0
     """Its change each hour, as a fraction of its level at that time: -0.02 is a steady fall."""

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+Spelling = Callable[[str], str]
 UNITS = {
     "mw": "mw",
     "kw": "kw",
@@ -39,7 +40,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
 class HeaderIndex:
     """Finds the header that a name stands for: the same text, else the only one with the same words or letters."""
 
-    _SPELLINGS = (
+    _SPELLINGS: tuple[tuple[Spelling, Spelling], ...] = (  # of the name, and of the header
         (str, str),
         (words, words),
         (words, lambda header: split_unit(header)[0]),

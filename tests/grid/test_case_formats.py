@@ -92,6 +92,14 @@ def test_raw_transformers_by_hand(tmp_path):
         assert any(assumption in note for note in network.notes), assumption
 
 
+def test_raw_with_one_winding_out_and_a_correction_table(tmp_path):
+    text = RAW.replace("'three',1,", "'three',2,").replace("200.0,1.1,0.9,33,0", "200.0,1.1,0.9,33,1")
+    text = text.replace("BEGIN IMPEDANCE CORRECTION DATA\n", "BEGIN IMPEDANCE CORRECTION DATA\n1,0.9,1.5,1.1,1.5\n")
+    network = load_text(tmp_path / "case.raw", text).network
+    assert network.branches.in_service.tolist() == [True, True, False, True]
+    assert any("impedance correction" in note for note in network.notes)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -113,6 +121,7 @@ def test_powermodels_by_hand(tmp_path):
         "baseMVA": 100.0,
         "per_unit": True,
         "bus": {str(n): bus | {"index": n, "bus_i": n, "bus_type": kind} for n, kind in ((1, 3), (2, 1))},
+        "switch": {str(n): {"index": n, "f_bus": 1, "t_bus": 2, "state": 1, "status": n - 1} for n in (1, 2)},
         "load": {"1": {"index": 1, "load_bus": 2, "pd": 0.5, "qd": 0.1, "status": 1}},
         "gen": {"1": limits | {"index": 1, "gen_bus": 1, "model": 2, "ncost": 3, "cost": [1000.0, 2000.0, 5.0]}},
         "branch": {
@@ -122,6 +131,7 @@ def test_powermodels_by_hand(tmp_path):
     }
     network = load_text(tmp_path / "case.json", json.dumps(content)).network
     branches = network.branches
+    assert branches.in_service.tolist() == [True, False, True]
     assert network.buses.load_mva == pytest.approx([0, 50 + 10j])
     assert network.generators.costs.polynomial[0] == pytest.approx([5, 20, 0.1])
     assert [branches.rating_mva[0], branches.angle_max_rad[0], np.angle(branches.tap[0])] == pytest.approx(

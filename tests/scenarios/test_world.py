@@ -38,7 +38,7 @@ def test_a_list_holds_its_last_value_unless_it_spans_whole_days():
     assert factors(world_of(load__profile=[1, 2, 3, 4]), range(7)) == pytest.approx([1, 2, 3, 4, 4, 4])
     day = world_of(load__profile=[1, 2, 3, 4], time={"step_min": 360}, controller__horizon_h=12)
     assert factors(day, [18, 24, 30, 42]) == pytest.approx([4, 1, 2.5])
-    with pytest.raises(InputError, match=r"load.profile: 3 values of 60 minutes cover 3 of the run's 4 hours"):
+    with pytest.raises(InputError, match=r"load.profile: 3 values of 60 minutes cover 3 of 4 hours"):
         world_of(load__profile=[1, 2, 3])
     recurring = world_of(load__profile={"values": [1, 2], "step_min": 45, "repeat": True})
     assert factors(recurring, range(3)) == pytest.approx([1.25, 1.5])
