@@ -24,9 +24,8 @@ from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
 from sim.folder import FORMAT_VERSION, claim_folder, package_version, plain, write_atomically, write_json
 
-# `most_wind` values a MW of wind at this many times the generators' mean marginal cost. Cost then only chooses among
-# the dispatches that host the most, which makes the solution unique, as the violation bound requires.
-_WIND_BEFORE_COST = 10.0
+# What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
+_HEADROOM_MW = 0.3
 _LEAST_FORECAST = 0.01  # of capacity
 
 
@@ -72,10 +71,15 @@ def plan_wind(
     scale = capacity_mw / forecast_mw if config.planning.hosted == "output" else np.ones(len(capacity_mw))
     problem = replace(problem, wind_available_mw=scale * forecast_mw[None])
     lead_h, options = solver.lead_h(config.time.step_h), world.config.controller.solve_options()
+    # ξ₁ and ξ₂ of (10.1a). Even a slight cost would push the dispatch onto limits that do not bound the wind.
+    most_wind = config.planning.objective == "most_wind"
+    cost_weight, wind_weight = (0.0, 1.0) if most_wind else (1.0, config.planning.wind_value)
     requirement = replace(
         solver.requirement,
         wind_mw=scale * solver.scenarios(forecast_mw, lead_h),
-        wind_value=_wind_value(config, problem) * capacity_mw / problem.wind_available_mw[0],
+        cost_weight=cost_weight,
+        headroom_value=_HEADROOM_MW if most_wind else 0.0,
+        wind_value=wind_weight * capacity_mw / problem.wind_available_mw[0],
     )
     result = solve_secure(problem, requirement, options)
     solution = reported(
@@ -148,14 +152,6 @@ def _check_forecast(world: World, forecast_mw: Floats) -> None:
             f"wind.profile: site {world.wind.name[site]} has next to no wind in the first step, and `plan` takes each "
             "scenario as a multiple of that forecast. Give it a capacity, and a typical capacity factor such as 0.5"
         )
-
-
-def _wind_value(config: Config, problem: HorizonProblem) -> float:
-    """$/h for each MW hosted: ξ₂/ξ₁ of (10.1a)."""
-    if config.planning.objective == "least_cost":
-        return config.planning.wind_value
-    fleet, live = problem.network.generators, problem.network.live_generators
-    return _WIND_BEFORE_COST * max(float(abs(fleet.costs.marginal(fleet.p_mw))[live].mean()), 1.0)
 
 
 def _tables(result: SecureSolution) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -61,8 +61,8 @@ def attempt(
     costs, hours = step.requirement.reserve_costs, step.problem.step_h[0]
     reserve_cost = 0.0 if costs is None else float(hours * costs(policy.reserve_mw).sum())
     wind_value = float(hours * (step.requirement.wind_value * solution.dispatch.wind_mw[0]).sum())
-    solution = replace(solution, objective=solution.objective + reserve_cost - wind_value)
-    return Attempt(chain, point, solution, policy, reserve_cost)
+    objective = step.requirement.cost_weight * (solution.objective + reserve_cost) - wind_value
+    return Attempt(chain, point, replace(solution, objective=objective), policy, reserve_cost)
 
 
 def _solve_ac(

@@ -22,6 +22,7 @@ from opf.builder import ProgramBuilder, Term, VoltageTerm
 from opf.formulation import Layout, add_horizon
 from opf.program import Program
 from opf.secure.applied_step import AppliedStep
+from opf.secure.headroom import Levels, add_levels
 from opf.secure.outages import holds_voltage
 from opf.secure.requirement import Disturbance
 from opf.solution import Dispatch
@@ -55,6 +56,7 @@ class Chain:
     disturbances: tuple[Disturbance, ...]
     members: tuple[Member, ...]
     reserve: Ints  # (generators,)
+    levels: Levels | None  # if headroom has a value
 
 
 def state_chain(step: AppliedStep, disturbances: Sequence[Disturbance], planned: Dispatch | None) -> Chain:
@@ -71,23 +73,34 @@ def state_chain(step: AppliedStep, disturbances: Sequence[Disturbance], planned:
     reserve = np.full((len(step.network.generators), 1), -1)
     if members and step.requirement.reserve_costs is not None:
         reserve = _add_reserve(builder, step, members[0], step.requirement.reserve_costs)
-    program = builder.build()
+    levels = add_levels(builder, step, layout) if step.requirement.headroom_value else None
+    program = _fix(step, _weigh(step, builder.build(), layout, levels), layout, planned)
     program = replace(program, stage=program.stage - program.stage.min(initial=0))
-    return Chain(_restrict(step, program, layout, planned), layout, tuple(disturbances), tuple(members), reserve)
+    return Chain(program, layout, tuple(disturbances), tuple(members), reserve, levels)
 
 
-def _restrict(step: AppliedStep, program: Program, layout: Layout, planned: Dispatch | None) -> Program:
-    lower, upper, cost, base = program.lower.copy(), program.upper.copy(), program.cost.copy(), step.network.base_mva
-    wind = layout.wind[0, :, 0]
+def _weigh(step: AppliedStep, program: Program, layout: Layout, levels: Levels | None) -> Program:
+    """(10.1a)."""
+    requirement, wind = step.requirement, layout.wind[0, :, 0]
+    cost = requirement.cost_weight * program.cost
+    value = np.broadcast_to(requirement.wind_value * step.network.base_mva * step.problem.step_h[0], wind.shape)
+    cost[wind[wind >= 0], 0] -= value[wind >= 0]
+    if levels is not None:
+        cost[levels.quantity[levels.quantity >= 0], 1] = requirement.headroom_value
+    return replace(program, cost=cost, constant=requirement.cost_weight * program.constant)
+
+
+def _fix(step: AppliedStep, program: Program, layout: Layout, planned: Dispatch | None) -> Program:
+    """The first step's wind that may not be curtailed, and its shortage."""
+    lower, upper, wind = program.lower.copy(), program.upper.copy(), layout.wind[0, :, 0]
     taken = wind[(wind >= 0) & ~step.curtailable]
     lower[taken] = upper[taken]
-    value = np.broadcast_to(step.requirement.wind_value * base * step.problem.step_h[0], wind.shape)
-    cost[wind[wind >= 0], 0] -= value[wind >= 0]
     if planned is not None:
         for quantity, values in ((layout.unserved, planned.unserved_mva.real), (layout.surplus, planned.surplus_mw)):
-            columns = quantity[0, :, 0]
-            lower[columns[columns >= 0]] = upper[columns[columns >= 0]] = values[0, columns >= 0] / base
-    return replace(program, lower=lower, upper=upper, cost=cost)
+            present = quantity[0, :, 0] >= 0
+            columns = quantity[0, present, 0]
+            lower[columns] = upper[columns] = values[0, present] / step.network.base_mva
+    return replace(program, lower=lower, upper=upper)
 
 
 def _add_member(

@@ -36,6 +36,8 @@ def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Pol
     """Each disturbance starts from its power flow at the guess."""
     program, dispatch, base = chain.program, guess.dispatch, step.network.base_mva
     point = write_point(step.problem, program, chain.layout, guess)
+    if chain.levels is not None:
+        spread(program, point.x, chain.levels.quantity, chain.levels.of(dispatch, base))
     moves = []
     for disturbance, member in zip(chain.disturbances, chain.members, strict=True):
         network, wind = step.network_after(disturbance.outage), step.wind_in(disturbance.scenario)

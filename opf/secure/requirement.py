@@ -48,6 +48,8 @@ class Requirement:
     optimise_participation: bool = False
     curtailment: bool = True
     reserve_costs: Costs | None = None  # (generators,) $/h of MW held; None: reserve is free, and is not a limit
+    cost_weight: float = 1.0  # on all of the objective but the value of wind
+    headroom_value: float = 0.0  # $ for each output or voltage in the middle of its range rather than at a limit
     wind_value: Floats | float = 0.0  # (sites,) $/MWh paid for the first step's wind
     model: NetworkModel = "ac"
     ranking: Ranking = "violation"
