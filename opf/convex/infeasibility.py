@@ -69,8 +69,8 @@ def _fault(program: Program, blocks: Sequence[str], links: dict[int, str]) -> st
     cones = without_cost(relaxation.cone_program)
     for solver in (solve_ecos, solve_clarabel):
         found = solver(elastic(cones, VIOLATION_PRICES))
-        if found.status == "infeasible" and found.duals:  # the limits of some branch conflict, whatever is injected
-            largest = max(abs(dual).max(initial=0) for dual in found.duals.values())
+        largest = max((abs(dual).max(initial=0) for dual in found.duals.values()), default=0)
+        if found.status == "infeasible" and largest > 0:  # the limits of some branch conflict, whatever is injected
             found = replace(found, duals={name: dual / largest for name, dual in found.duals.items()})
         violation, slope = lagrangian_minimum(relaxation, cones, found.duals)
         if violation > _LEAST_VIOLATION_PU:

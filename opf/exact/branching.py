@@ -11,7 +11,13 @@ _AGREES_PU = 1e-7
 _EDGE = 0.2  # the least share of a range that each half gets
 
 
-def current_disagreement(relaxed: Relaxed, best_x: Floats | None) -> Floats:
+def _disagreements(relaxed: Relaxed, best_x: Floats | None) -> tuple[Floats, Floats, Floats]:
+    """In p.u. of power: of each exclusive pair, each corridor's current, and each variable's cost."""
+    overlap = relaxed.solution.z[relaxed.steps.socp.program.exclusive].min(axis=1)
+    return overlap, _current_disagreement(relaxed, best_x), _cost_disagreement(relaxed)
+
+
+def _current_disagreement(relaxed: Relaxed, best_x: Floats | None) -> Floats:
     """(corridors,) the power absorbed beyond what the flow explains, weighted by the step's share of the gap.
 
     If this is 0 everywhere, the rank is 1.
@@ -35,7 +41,10 @@ def _step_weights(relaxed: Relaxed, best_x: Floats | None) -> Floats:
 
 
 def worst_corridors(relaxed: Relaxed, best_x: Floats | None, most: int) -> Ints:
-    disagreement = current_disagreement(relaxed, best_x)
+    """None if storage or a cost disagrees more than any of them: narrower flows would not help."""
+    overlap, disagreement, shortfall = _disagreements(relaxed, best_x)
+    if disagreement.max(initial=0) < max(overlap.max(initial=0), shortfall.max(initial=0)):
+        return np.zeros(0, int)
     worst = np.argsort(-disagreement)[:most]
     return worst[disagreement[worst] > max(0.01 * disagreement.max(initial=0), _AGREES_PU)]
 
@@ -47,17 +56,12 @@ def split(box: Box, relaxed: Relaxed, best_x: Floats | None) -> list[Box]:
         flows = socp.form_columns[socp.corridors.corridor, 1:3].ravel()
         widest = sorted(flows, key=lambda column: box.lower[column] - box.upper[column])[:1]
         return [half for column in widest for half in _bisect(box, column, (box.lower + box.upper)[column] / 2)]
-    pairs = socp.program.exclusive
-    overlap, excess, shortfall = (
-        z[pairs].min(axis=1),
-        current_disagreement(relaxed, best_x),
-        _cost_disagreement(relaxed),
-    )
+    overlap, excess, shortfall = _disagreements(relaxed, best_x)
     largest = [values.max(initial=0) for values in (overlap, excess, shortfall)]
     if max(largest) <= _AGREES_PU:
         return []
     if largest[0] == max(largest):
-        return [box.narrowed(column, upper=0) for column in pairs[overlap.argmax()]]
+        return [box.narrowed(column, upper=0) for column in socp.program.exclusive[overlap.argmax()]]
     column = (
         int(shortfall.argmax())
         if largest[2] == max(largest)

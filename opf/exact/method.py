@@ -50,7 +50,7 @@ def _verdict(search: Search, limit: str) -> tuple[Status, str]:
         return "infeasible", prove(
             search.incumbent.problem
         ) or "proved infeasible: the SDP relaxation rules out every node"
-    stopped = f"the global search stopped at {limit or 'the accuracy of its relaxation'}"
+    stopped = f"the global search stopped at {limit}" if limit else "the global search found no split that would help"
     if best == np.inf:
         return "failed", f"{stopped}, with no feasible point and no proof that there is none"
     if bound == -np.inf:

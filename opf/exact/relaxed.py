@@ -13,6 +13,7 @@ from opf.convex.socp import Relaxation
 from opf.convex.solvers import solve_clarabel
 
 _DEFLECTION = 1.5  # the paper's
+_SHRINK = 0.9  # after a step that gains nothing: the target may be out of reach, and then full steps never settle
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +116,10 @@ def solve_by_steps(steps: Steps, solver: Solver, prices: Floats, target: float, 
         direction = residual - (_DEFLECTION * opposed / (direction @ direction) * direction if opposed else 0)
         if direction @ direction < 1e-14:
             break
-        aim = min(target, best.bound + 0.05 * max(abs(best.bound), 1))
-        prices = best.solution.duals["links"] + share * (aim - best.bound) / (direction @ direction) * direction
+        aim = min(target, best.bound + 0.2 * max(abs(best.bound), 1))  # the target is infinite without an incumbent
+        prices = prices + share * (aim - latest.bound) / (direction @ direction) * direction
         latest = _lagrangian(steps, solver, prices)
-        if latest.bound > best.bound:
-            best = latest
-        else:
-            share /= 2
+        best, share = (latest, share) if latest.bound > best.bound else (best, share * _SHRINK)
     return best
 
 
