@@ -43,19 +43,16 @@ def _reactive_costs(data: CaseData, generators: int) -> list[Record]:
 
 def _check_generators(generators: list[Record]) -> list[str]:
     """What MATPOWER's generator rows can imply beyond a box of limits."""
-    running = [(row, generator) for row, generator in enumerate(generators, 1) if generator["in_service"]]
-    loads = [(row, generator) for row, generator in running if generator["pmin"] < 0 == generator["pmax"]]
-    # MATPOWER ties a load's reactive power to its one nonzero limit. A case in which some have two, as in PGLib, was
-    # not written for that rule.
-    tied = all(load["qmin"] == 0 or load["qmax"] == 0 for _, load in loads)
-    for row, load in loads if tied else ():
-        if (load["qmin"] == 0) != (load["qmax"] == 0):
-            cause = f"generator {row} is a dispatchable load at a constant power factor, which is not modelled"
-            raise InputError(f"{cause}; set both its reactive limits to 0, and move its reactive demand to the bus")
-    notes = [f"{len(loads)} dispatchable loads are generators with negative output and free reactive power."] * bool(
-        loads
-    )
-    if sloped := sum(generator["caps"][0] != generator["caps"][1] for _, generator in running):
+    running = [generator for generator in generators if generator["in_service"]]
+    loads = [generator for generator in running if generator["pmin"] < 0 == generator["pmax"]]
+    notes = []
+    # The same rows mean a constant power factor to MATPOWER and a plain box to PGLib, so they cannot be refused.
+    if count := sum(bool(load["qmin"] or load["qmax"]) for load in loads):
+        notes.append(
+            f"{count} dispatchable loads have reactive power that is free within its limits; MATPOWER would hold their "
+            "power factor constant."
+        )
+    if sloped := sum(generator["caps"][0] != generator["caps"][1] for generator in running):
         notes.append(f"{sloped} generators have a sloped capability curve (PC1, PC2), which is not enforced.")
     return notes
 
