@@ -23,7 +23,7 @@ class StartingPoint(Point):
 
 def starting_point(program: Program, start: Start, tolerance: float = ROUGH) -> StartingPoint:
     """A finite point within the variables' bounds. A start that fails gives way to the next: socp, dc, flat."""
-    faults = []
+    faults: list[str] = []
     if start in ("socp", "dc"):
         from opf.convex.start import dc_start, socp_start
 

@@ -56,7 +56,9 @@ def whole_bound(program: Program) -> Bound:
             return Bound(np.inf)
         best = max(best, dual_bound(relaxation, cones, found.duals))
         claimed = cones.objective(found.z)
-        if found.has_point and abs(claimed - best) <= _CLOSE * max(abs(claimed), abs(cones.linear) @ abs(found.z), 1):
+        if found.has_point and abs(claimed - best) <= _CLOSE * max(
+            abs(claimed), float(abs(cones.linear * found.z).sum()), 1.0
+        ):
             return Bound(best)
     return Bound(best, "the cone solvers stopped short, so the bound may be weak")
 

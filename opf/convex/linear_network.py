@@ -20,7 +20,7 @@ class Laplacian:
         self.incidence = sparse_rows((len(edge), len(held)), [(edge, tail, 1.0), (edge, head, -1.0)])
         self._free = ~held
         reduced = self.incidence @ diags_array(1.0 * self._free)
-        matrix = reduced.T @ diags_array(weight) @ reduced + diags_array(1.0 * held)
+        matrix = reduced.T @ diags_array(weight, dtype=float) @ reduced + diags_array(1.0 * held)
         try:
             self._factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         except RuntimeError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grid.arrays import Complexes, Floats, Ints
-from opf.convex.cones import ConeProgram, ConeSolution, Constraint, sparse_rows
+from opf.convex.cones import ConeProgram, ConeSolution, Constraint, Entries, sparse_rows
 from opf.convex.corridors import Corridors, Region, find_corridors
 from opf.convex.devices import device_columns, relax_devices
 from opf.convex.linear_network import Laplacian
@@ -104,7 +104,7 @@ def _power_balance(relaxation: Relaxation) -> Constraint:
 def _voltage_drop(relaxation: Relaxation) -> Constraint:
     """(6)."""
     corridors, row = relaxation.corridors, np.arange(len(relaxation.corridors))
-    entries = [
+    entries: list[Entries] = [
         (row[:, None], relaxation.form_columns, corridors.head_form),
         (row, relaxation.w_columns[corridors.head], -1.0),
     ]

@@ -25,7 +25,7 @@ def choose_idle(program: ConeProgram, pairs: Ints, points: list[Floats]) -> Ints
     row = np.arange(pairs.size).reshape(pairs.shape)
     either = sparse_rows((pairs.size, width), [(row, pairs, 1.0), (row, switches[:, None], limits * [-1, 1])])
     rows.append(LinearConstraint(either, ub=(limits * [0, 1]).ravel()))
-    across = np.linspace(*np.clip([program.lower[curved], program.upper[curved]], -1e3, 1e3), _TANGENTS)
+    across = np.linspace(program.lower[curved].clip(min=-1e3), program.upper[curved].clip(max=1e3), _TANGENTS)
     at = np.vstack([across, *(point[curved] for point in points)])
     row = np.arange(at.size).reshape(at.shape)
     rows.append(

@@ -19,7 +19,7 @@ from opf.starts import starting_point
 from opf.translation import read_dispatch, read_prices, write_point
 
 _NODE_ITERATIONS = 100  # most nodes hold nothing better, and a hard one is not worth a long attempt
-_BETTER = 1e-7  # relative: a smaller gain is only a different use of the tolerances
+_BETTER = 2e-6  # relative: a smaller gain is only a different use of the tolerances
 
 
 class Incumbent:

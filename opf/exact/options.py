@@ -19,8 +19,8 @@ class GlobalOptions:
     """With `decompose`, how many sets of prices to try at each node."""
 
     def __post_init__(self) -> None:
-        if not 1e-6 <= self.gap < 1:
-            raise ValueError(f"gap is {self.gap}, but must be a fraction from 1e-6 to below 1; for 1%, write 0.01")
+        if not 1e-5 <= self.gap < 1:
+            raise ValueError(f"gap is {self.gap}, but must be a fraction from 1e-5 to below 1; for 1%, write 0.01")
         for name in ("max_nodes", "time_limit_s", "subgradient_iterations"):
             if not getattr(self, name) > 0:
                 raise ValueError(f"{name} is {getattr(self, name)}, but must be above 0")

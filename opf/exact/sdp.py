@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
 from grid.arrays import Complexes, Floats
-from opf.convex.cones import ConeProgram, Constraint, sparse_rows
+from opf.convex.cones import ConeProgram, Constraint, Entries, sparse_rows
 from opf.convex.socp import Relaxation
 from opf.exact.cliques import Cliques, extend
 from opf.program import Program
@@ -35,7 +35,7 @@ class Semidefinite:
             diagonal = np.eye(group.nodes.shape[1], dtype=bool)
             forms = socp.corridors.product_form[group.corridor] * ~diagonal[..., None]
             forward = socp.corridors.tail[group.corridor] == group.nodes[..., None]
-            entries = [
+            entries: list[Entries] = [
                 (row[..., None], socp.form_columns[group.corridor], np.where(forward[..., None], forms, forms.conj())),
                 (row[:, diagonal], socp.w_columns[group.nodes], 1.0),
             ]

@@ -53,7 +53,7 @@ def awkward_network():
 
 
 def several_optima():
-    """case9 as Bukhsh et al. (2013) changed it. They list local optima of 3,087.84, 3,398.03, 4,246.48 and 4,265.15 $/h."""
+    """case9 at light load, with little room to absorb reactive power. Its best local optimum costs 3,087.84 $/h."""
     return single_step(changed(load_network("case9"), "generators", q_min_mvar=-5.0), load=0.6)
 
 

@@ -81,11 +81,11 @@ def test_splitting_at_the_ac_prices_loses_little_and_any_prices_are_safe(seed, m
 
 
 def test_links_on_voltages_and_products_are_relaxed_and_priced():
-    """Two steps share their voltage set-points. Then a product with a fixed factor holds a generator at 30 MW."""
+    """Set-points of two steps are tied. Then a product with a fixed factor holds a generator at 30 MW."""
     builder, problem = ProgramBuilder(), with_storage(load_network("case9"), [0.5, 1.6], 4)
     layout, three, one = add_horizon(builder, problem), np.ones(3, bool), np.ones(1, bool)
     free = whole_bound(builder.build()).value
-    builder.add_links(three, 1, [], voltage_terms=[(1.0, 0, np.arange(3)), (-1.0, 1, np.arange(3))])
+    builder.add_links(three, 1, [], 0.1, voltage_terms=[(1.0, 0, np.arange(3)), (-1.0, 1, np.arange(3))])
     program = builder.build()
     tied, prices = whole_bound(program).value, solve_clarabel(Relaxation.of(program).cone_program).duals["links"]
     assert tied > free + 0.01 and split_bound(whole_bound, program, prices).value == pytest.approx(tied, abs=2e-3)
