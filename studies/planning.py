@@ -123,7 +123,7 @@ def plan_wind(
 def _for_planning(config: Config) -> Config:
     if config.controller.method not in ("acqp", "dc", "scenario"):
         raise InputError(f"controller.method: `plan` cannot use {config.controller.method}. Leave the key out")
-    security = {"participation": config.planning.participation, "curtailment": True}
+    security: dict[str, Any] = {"participation": config.planning.participation, "curtailment": True}
     if config.controller.method == "dc":
         security["model"] = "dc"
     return config.model_copy(

@@ -4,8 +4,8 @@ Each disturbance is one more block. It is tied to the block before it, not to th
 of its own: the cost of a solve is linear in their number. The chain runs from the first step backwards through the
 stages, away from the horizon. Each block has its own copy of the decisions that all share.
 
-Generator i moves from its schedule by weight_i·move, with one `move` for each island and disturbance. With fixed
-participation the weight is d_i, and the move is in p.u. With optimised participation the weight is the generator's
+Generator i moves from its schedule by weight_i·move, with one `move` for each island and disturbance. The weight is
+d_i, and the move is in p.u. But where participation is optimised and reserve has a price, the weight is the generator's
 reserve R_i, and the move is the fraction of it that is called on, within ±1. That is (10.1e)–(10.1h) with d = R/ΣR,
 but reserve cost and limits are then linear, and only the policy itself is bilinear.
 """
@@ -44,7 +44,7 @@ class Member:
     set_point: Ints  # (buses,) |V|², where an outage has left no generator to hold it
     weight: Ints  # (generators,) if participation is optimised
     shift: Ints  # (islands,) the move, less that of the block before
-    move: Ints  # (islands,) if anything limits it
+    move: Ints  # (islands,) if reserve has a price
     reserve: Ints  # (islands,) the largest move, if participation is fixed and reserve has a price
     room: Ints  # (2, islands) reserve − move, and reserve + move
 
@@ -149,7 +149,8 @@ def _add_member(
     islands = np.bincount(step.island, step.responsive) > 0
     optimised = requirement.optimise_participation
     priced = islands & (requirement.reserve_costs is not None) & (not optimised)
-    most = np.ones(len(islands)) if optimised else reach
+    most = np.ones(len(islands)) if requirement.optimise_reserves else reach
+    heaviest = (upper - lower).clip(0, reach[step.island]) if requirement.optimise_reserves else 1 + _WIDENING
     return Member(
         block,
         p,
@@ -158,11 +159,9 @@ def _add_member(
         storage,
         holds & set_points,
         set_point=builder.add_quantity(set_points & ~holds, 0.0, network.buses.vm_max_pu**2 + _WIDENING),
-        weight=builder.add_quantity(
-            step.responsive & optimised, -widening, (upper - lower).clip(0, reach[step.island]) + widening
-        ),
+        weight=builder.add_quantity(step.responsive & optimised, -widening, heaviest + widening),
         shift=builder.add_quantity(islands, -2 * most - _WIDENING, 2 * most + _WIDENING),
-        move=builder.add_quantity(priced | (islands & optimised), -most, most),
+        move=builder.add_quantity(islands & (requirement.reserve_costs is not None), -most, most),
         reserve=builder.add_quantity(priced, -reach, reach),
         room=builder.add_quantity(np.stack([priced, priced]), 0.0, 2 * reach),
     )
@@ -183,7 +182,7 @@ def _fixed_shares(step: AppliedStep) -> Floats:
 def _tie_generators(
     builder: ProgramBuilder, step: AppliedStep, layout: Layout, before: Member | None, member: Member, stage: int
 ) -> None:
-    """The policy (7.1) with the change of losses α, and common voltage set-points (7.2g)."""
+    """The policy (7.1) with the change of losses α, common voltage set-points (7.2g), and (9.1g)."""
     terms: list[Term] = [(1.0, member.p), (-1.0, layout.p[0] if before is None else before.p)]
     shift, shares = member.shift[step.island], _fixed_shares(step)
     if not step.requirement.optimise_participation:
@@ -192,7 +191,7 @@ def _tie_generators(
 
     set_points = member.holds | (member.set_point[:, 0] >= 0)
     held_before, block_before = (set_points, 0) if before is None else (before.holds, before.block)
-    terms = [(1.0, member.set_point)] + ([] if before is None else [(-1.0, before.set_point)])
+    terms = [(1.0, member.set_point), *([] if before is None else [(-1.0, before.set_point)])]
     bus = np.arange(len(set_points))
     # An outage can leave either side without a voltage of its own, so each combination has its rows.
     for here in (True, False):
@@ -205,6 +204,9 @@ def _tie_generators(
 
     if before is not None:
         builder.add_links(member.weight[:, 0] >= 0, stage, [(1.0, member.weight), (-1.0, before.weight)])
+    elif step.requirement.optimise_participation and not step.requirement.optimise_reserves:
+        by_island = np.where(step.island == np.arange(len(member.shift))[:, None], member.weight[:, 0], -1)
+        builder.add_links(member.shift[:, 0] >= 0, stage, [(1.0, by_island)], 1.0)
 
 
 def _tie_devices(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.builder import ProgramBuilder
+from opf.builder import ProgramBuilder, Term
 from opf.formulation import Layout
 from opf.secure.applied_step import AppliedStep
 from opf.solution import Dispatch
@@ -45,7 +45,7 @@ def add_levels(builder: ProgramBuilder, step: AppliedStep, layout: Layout) -> Le
     levels = Levels(builder.add_quantity(present, -_BEYOND, _BEYOND), (upper + lower) / 2, (upper - lower) / 2)
     count = len(live)
     for part, output in ((slice(count), layout.p[0]), (slice(count, 2 * count), layout.q[0])):
-        terms = [(1.0, output), (-levels.half_range[part], levels.quantity[part])]
+        terms: list[Term] = [(1.0, output), (-levels.half_range[part], levels.quantity[part])]
         builder.add_links(present[part], 0, terms, levels.middle[part])
     part, voltage = slice(2 * count, None), [(1.0, 0, np.arange(len(buses)))]
     builder.add_links(

@@ -9,7 +9,7 @@ from grid.arrays import Bools
 from grid.network import Network
 from opf.secure.requirement import Outage
 
-_REMEMBERED = 512  # a day asks for the same networks at every step, and each takes a search for islands
+_REMEMBERED = 256  # a day asks for the same networks at every step, and each takes a search for islands
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -66,12 +66,13 @@ def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Pol
 def _write_moves(step: AppliedStep, chain: Chain, x: Floats, moves: Floats, participation: Floats) -> None:
     """`moves` is (members, islands), in p.u."""
     reserve = np.maximum(abs(moves).max(axis=0), _LEAST_RESERVE_PU)
-    if step.requirement.optimise_participation:
-        moves = moves / reserve
+    weight = participation
+    if step.requirement.optimise_reserves:
+        moves, weight = moves / reserve, participation * reserve[step.island]
     spread(chain.program, x, chain.reserve, participation * reserve[step.island])
     for member, move, shift in zip(chain.members, moves, np.diff(moves, axis=0, prepend=0), strict=True):
         for quantity, values in (
-            (member.weight, participation * reserve[step.island]),
+            (member.weight, weight),
             (member.shift, shift),
             (member.move, move),
             (member.reserve, reserve),

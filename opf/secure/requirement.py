@@ -54,6 +54,11 @@ class Requirement:
     model: NetworkModel = "ac"
     ranking: Ranking = "violation"
 
+    @property
+    def optimise_reserves(self) -> bool:
+        """Whether each generator's reserve is a decision of its own."""
+        return self.optimise_participation and self.reserve_costs is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Policy:

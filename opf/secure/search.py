@@ -58,7 +58,8 @@ class _Search:
         self.step, self.options, self.insist, self.began = step, options, insist, perf_counter()
         possible = [outage for outage in step.requirement.outages if can_happen(step.network, outage)]
         self.islanding = [outage for outage in possible if cuts_off(step.network, step.network_after(outage))]
-        self.outages = [outage for outage in possible if outage not in self.islanding]
+        islanding = set(self.islanding)
+        self.outages = [outage for outage in possible if outage not in islanding]
         self.planned: Dispatch | None = None
         self.given_up: dict[Disturbance, str] = {}
         self.tried: list[Disturbance] = []
@@ -111,7 +112,7 @@ class _Search:
         self, disturbances: list[Disturbance], guess: Guess | None = None, after: Attempt | None = None
     ) -> Attempt:
         options = replace(self.options, time_limit_s=self._time_left_s())
-        result = attempt(self.step, disturbances, self.planned, options, guess, after and after.policy)
+        result = attempt(self.step, disturbances, self.planned, options, guess, None if after is None else after.policy)
         self.solutions.append(result.solution)
         return result
 
@@ -186,8 +187,8 @@ class _Search:
                 trial = alone
         proof = self._proof(trial) if self.insist else None
         status = "infeasible" if proof else trial.solution.status
-        verdict = "cannot be met" if status == "infeasible" else "was not met, because the solver failed"
-        message = f"{name} {verdict}{company}: {state} ({proof or trial.solution.message})"
+        verdict = f"cannot be met{company}" if status == "infeasible" else f"was not met{company}, as the solver failed"
+        message = f"{name} {verdict} ({proof or trial.solution.message}). As dispatched without it, {state}"
         return replace(current.solution, status=status, message=message)
 
     def _proof(self, failed: Attempt) -> str | None:
