@@ -44,9 +44,8 @@ def main(name: str, seeds: int, out: Path) -> None:
     print(f"Perfect forecasts; the attainable saving is ${perfect[0]['attainable_saving']:,.0f}.\n")
     print("| terminal | saving, $ | share | fallbacks | solving, s |\n|---|---|---|---|---|")
     for policy, row in zip(POLICIES, perfect, strict=True):
-        print(
-            f"| {policy} | {row['saving']:,.0f} | {row['attained_pct']:.1f}% | {row['fallbacks']} | {row['solve_s']:.1f} |"
-        )
+        share = f"{row['saving']:,.0f} | {row['attained_pct']:.1f}%"
+        print(f"| {policy} | {share} | {row['fallbacks']} | {row['solve_s']:.1f} |")
     if seeds > 1:
         runs = [measure(f"noise{seed}", {"forecast.model": "noise", "seed": seed}) for seed in range(1, seeds + 1)]
         gamma, value = np.array([[row["saving"] for row in rows] for rows in runs]).T
