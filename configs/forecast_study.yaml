@@ -4,19 +4,21 @@
 
 base: default   # a shipped name, or a path relative to this file
 
-# The first step of each plan uses measured load and wind. What is left is the cost of misjudging the hours ahead.
-set:
-  forecast.current_step: measured
-
-cases:          # a case is compared with the first one that has the same actual load and wind
+cases:          # each is compared with the first one that has the same actual load and wind
   - name: perfect forecast
-  - name: low noise             # sigma is the error at long leads, as a share of the load, or of wind capacity
-    set: {forecast.model: noise, forecast.load.sigma: 0.02, forecast.wind.sigma: 0.1}
+  - name: low noise
+    set:
+      forecast:
+        model: noise
+        current_step: measured  # the step being applied is known, so this is the cost of misjudging the hours ahead
+        load: {sigma: 0.02}     # the error at long leads, as a fraction of the load
+        wind: {sigma: 0.1}      # and of a site's capacity
   - name: high noise
-    set: {forecast.model: noise, forecast.load.sigma: 0.06, forecast.wind.sigma: 0.3}
+    set:
+      forecast: {model: noise, current_step: measured, load: {sigma: 0.06}, wind: {sigma: 0.3}}
   - name: no peak, foreseen     # from hour 16 the load falls, and the controller knew that it would
     set:
-      load.trend: &fall {from_h: 16, change_per_h: -0.02}
+      load.trend: &fall {from_h: 16, change_per_h: -0.03}
   - name: revision              # the same fall, but the peak is expected until hour 16
     set:
       load.trend: *fall

@@ -8,7 +8,7 @@ cases:          # each is crossed with the grid below
   - name: perfect forecast
   - name: revision              # at hour 16 the expected peak fails to come
     set:
-      load.trend: {from_h: 16, change_per_h: -0.02}
+      load.trend: {from_h: 16, change_per_h: -0.03}
       forecast.load.revision: {at_h: 16}
 
 vary:

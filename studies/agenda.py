@@ -54,8 +54,8 @@ class Agenda:
         self.worlds[variant.name] = _digest(input_hashes(foreseen))
         bare = self._without_storage(variant, config, has_ramps) if file.baselines and file.command == "run" else None
         for seed in self.seeds:
-            no_storage = bare and self._add_job("baselines/no-storage", "run", bare, seed)
-            foresight = bare and self._add_job("baselines/foresight", "foresight", foreseen, seed)
+            no_storage = self._add_job("baselines/no-storage", "run", bare, seed) if bare else None
+            foresight = self._add_job("baselines/foresight", "foresight", foreseen, seed) if bare else None
             job = self._add_job(f"runs/{_slug(variant)}", file.command, config, seed, self.simulate)
             self.trials.append(Trial(variant, seed, job, no_storage, foresight))
 

@@ -1,6 +1,7 @@
 """A sweep's answer in a sentence, and what else it found."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -56,9 +57,7 @@ def _compared(sweep: "Sweep", variant: str, against: str) -> str:
     hours = sweep.difference(variant, against, "violation_h").mean if "violation_h" in sweep.measures else 0
     if hours:
         text += f" and spends {number(abs(hours))} h {'more' if hours > 0 else 'less'} outside limits"
-    return text + (
-        ", a difference in cost that these seeds do not establish" if interval(extra) and extra.may_be_zero else ""
-    )
+    return text
 
 
 def _day_answer(sweep: "Sweep") -> list[str]:
@@ -76,8 +75,8 @@ def _day_answer(sweep: "Sweep") -> list[str]:
 
     if len(sweep.summary["variants"]) == 1:
         return [f"In this study's one variant, {_gain(ranked.iloc[0])}"]
-    opening = f"In case “{first}”, the" if by_case else "The"
-    answer = f"{opening} lowest net cost comes with {called(best)}: {_gain(ranked.iloc[0])}"
+    opening = f"With “{first}”, the" if by_case else "The"
+    answer = f"{opening} cheapest is {called(best)}: {_gain(ranked.iloc[0])}"
     findings = [f"The next best, {called(name)}, {_compared(sweep, name, best)}" for name in ranked.index[1:2]]
     if cases and not by_case and len(ranked) > 1:  # with cases alone, how they differ is the question
         answer += f"; {called(ranked.index[1])} {_compared(sweep, ranked.index[1], best)}"
@@ -88,7 +87,7 @@ def _day_answer(sweep: "Sweep") -> list[str]:
     leaders = {case: group.index[0] for case, group in groups.items()}
     extras = []
     for case, leader in list(leaders.items())[1:]:
-        finding = f"In case “{case}”, {called(leader)} is best: {_gain(groups[case].iloc[0])}"
+        finding = f"With “{case}”, the cheapest is {called(leader)}: {_gain(groups[case].iloc[0])}"
         peer = next(name for name in leaders if sweep.same_world(leaders[name], leader))
         if peer != case:
             finding += f". Against the best of “{peer}”, it {_compared(sweep, leader, leaders[peer])}"
@@ -97,7 +96,7 @@ def _day_answer(sweep: "Sweep") -> list[str]:
         findings.append(finding)
     if extras:
         dearest = max(extras)[1]
-        answer += f"; at its own best, “{dearest}” {_compared(sweep, leaders[dearest], best)}"
+        answer += f"; at best, “{dearest}” {_compared(sweep, leaders[dearest], best)}"
     return [answer, *findings]
 
 
@@ -113,24 +112,28 @@ def _enough_horizon(sweep: "Sweep", ranked: pd.DataFrame) -> list[str]:
 
 
 def _trial_answer(sweep: "Sweep") -> list[str]:
+    """A sentence along the last factor for each setting of the others."""
     runs = sweep.succeeded
-    medians = runs.groupby("variant", sort=False)[sweep.measures].median()
-    ends = medians.iloc[[0, -1]] if len(medians) > 1 else medians
-    changes = []
-    for measure, name, written in (
-        ("wind_hosted_mw", "wind hosted", lambda value: f"{number(value)} MW"),
-        ("cost", "cost", dollars),
-        ("violation_rate", "measured violation", lambda value: percent(100 * value)),
-    ):
-        if measure in sweep.measures:
-            verb = "goes from" if len(ends) > 1 else "is"
-            changes.append(f"the median {name} {verb} {' to '.join(map(written, ends[measure]))}")
-    span = (
-        f"From {ends.index[0]} to {ends.index[1]}" if len(ends) > 1 else f"Over {wording.counted(len(runs), 'trial')}"
-    )
-    answer = f"{span}, {wording.listed(changes)}"
-    if {"violation_rate", "violation_bound"} <= set(sweep.measures):
-        measured = runs.dropna(subset=["violation_rate", "violation_bound"])
+    factor, levels, groups = sweep.along_last_factor()
+    along = runs.assign(variant=[wording.setting(factor, text) for text in levels])
+    return [_trend(trials, f"With “{group}”, " if group else "") for group, trials in along.groupby(groups, sort=False)]
+
+
+def _trend(trials: pd.DataFrame, opening: str) -> str:
+    shown: dict[str, tuple[str, Callable[[float], str]]] = {
+        "wind_hosted_mw": ("wind hosted", lambda value: f"{number(value)} MW"),
+        "cost": ("cost", dollars),
+        "violation_rate": ("measured violation", lambda value: percent(100 * value)),
+    }
+    known = trials.dropna(axis=1, how="all")
+    medians = known.groupby("variant", sort=False)[[key for key in shown if key in known]].median()
+    ends = medians.iloc[sorted({0, len(medians) - 1})]
+    verb = "goes from" if len(ends) > 1 else "is"
+    changes = [f"{shown[key][0]} {verb} {' to '.join(map(shown[key][1], ends[key]))}" for key in ends]
+    span = f"from {' to '.join(ends.index)}" if len(ends) > 1 else f"at {ends.index[0]}" * bool(ends.index[0])
+    answer = f"{opening}{span}{', ' * bool(span)}the median {wording.listed(changes)}"
+    if "violation_rate" in known and "violation_bound" in known:
+        measured = known.dropna(subset=["violation_rate", "violation_bound"])
         within = int((measured["violation_rate"] <= measured["violation_bound"]).sum())
         answer += f"; the violation is within its bound in {within} of {wording.counted(len(measured), 'trial')}"
-    return [answer]
+    return answer[0].upper() + answer[1:]

@@ -19,6 +19,8 @@ from studies.jobs import Delivery, Job, cause, perform
 
 CONNECT_S = 10
 _THREAD_POOLS = ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")
+# A terminal sends Ctrl-C to every process. The client alone acts on it, and closes the workers in order.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _LOCAL_SETTINGS = {
     **{f"distributed.nanny.pre-spawn-environ.{pool}_NUM_THREADS": 1 for pool in _THREAD_POOLS},
     "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
@@ -42,6 +44,7 @@ def local_cluster(workers: int | None, jobs: int) -> Iterator[Client]:
                 # Dask serves HTTP even with no dashboard, by default on port 8787.
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 memory_limit=0,  # near a limit Dask pauses a worker, which has nothing to spill and would never go on
+                preload=_IGNORE_CTRL_C,
                 silence_logs=logging.CRITICAL,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,

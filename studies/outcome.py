@@ -129,6 +129,13 @@ class Sweep:
         """The variants at these levels, in the study's order."""
         return [name for name, own in self.summary["variants"].items() if levels.items() <= own.items()]
 
+    def along_last_factor(self) -> tuple[str, pd.Series, pd.Series]:
+        """That factor; then, for each run that succeeded, its level, and its other settings in words."""
+        *others, factor = list(self.factors) or [wording.CASE]
+        levels = self.succeeded["variant"].map(self.summary["variants"].get)
+        groups = levels.map(lambda own: ", ".join(wording.setting(key, own[key]) for key in others))
+        return factor, levels.map(lambda own: own.get(factor, "")), groups
+
     def counterpart(self, variant: str, factor: str) -> str | None:
         """What a variant is compared with along a factor: the first level that has its world, or else the first."""
         siblings = self.having({key: text for key, text in self.summary["variants"][variant].items() if key != factor})
@@ -155,7 +162,9 @@ class Sweep:
         if len(self.runs) < planned:
             notes.append(f"Only {len(self.runs)} of {planned} runs have finished; --resume completes the sweep.")
         if failed := len(self.failures):
-            notes.append(f"{wording.counted(failed, 'run')} failed. A variant that lacks a seed is not ranked.")
+            is_run = self.summary["job_command"] == "run"
+            effect = "A variant that lacks a seed is not ranked" if is_run else "The figures leave them out"
+            notes.append(f"{wording.counted(failed, 'run')} failed. {effect}.")
         if degraded:
             notes.append(f"{wording.counted(degraded, 'run')} had status degraded; the `message` columns say why.")
         return notes
@@ -177,7 +186,7 @@ class Sweep:
         for measure, heading in (_RUN_HEADINGS if is_run else _SOLVE_HEADINGS).items():
             if measure in self.measures and variants[measure].fillna(0).any():
                 margins = variants[f"{measure}_high"] - variants[measure]
-                shown[heading] = list(map(wording.give_or_take, variants[measure], margins))
+                shown[heading] = wording.with_margins(list(variants[measure]), list(margins))
         return pd.DataFrame(shown)
 
 

@@ -32,8 +32,18 @@ def number(value: float) -> str:
     return (f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0:.3g}").replace("-", "−")
 
 
-def give_or_take(mean: float, margin: float) -> str:
-    return number(mean) + (f" ± {number(margin)}" if margin > 5e-5 else "")
+def with_margins(means: Sequence[float], margins: Sequence[float]) -> list[str]:
+    """A table's column of "mean ± margin", all to the same decimals."""
+    largest = max((abs(mean) for mean in means if math.isfinite(mean)), default=0)
+    decimals = min(max(2 - math.floor(math.log10(largest / 2 or 1)), 0), 4)
+
+    def written(value: float) -> str:
+        return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
+
+    return [
+        written(mean) + (f" ± {written(margin)}" if round(margin, decimals) > 0 else "")
+        for mean, margin in zip(means, margins, strict=True)
+    ]
 
 
 def dollars(value: float) -> str:
@@ -59,7 +69,8 @@ def interval(figure: Estimate) -> str:
     """Empty if there is no interval, or if every seed gave the same."""
     if not figure.high - figure.low > 0.005:
         return ""
-    return f" ({CONFIDENCE:.0%} interval {dollars(figure.low)} to {dollars(figure.high)})"
+    doubt = ": not significant" * figure.may_be_zero
+    return f" ({CONFIDENCE:.0%} interval {dollars(figure.low)} to {dollars(figure.high)}{doubt})"
 
 
 def plain(value: Any) -> str:

@@ -1,6 +1,6 @@
 """Several runs on one pair of axes. Each line stands for a list of runs, one a seed, and shows their mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ def stored_energy(result: Result, column: str = "energy_mwh") -> pd.Series:
     return pd.Series(values, np.arange(len(values)) * result.summary["step_h"], float)
 
 
+def reference_energy(result: Result) -> pd.Series:
+    """The controller sets it once a step, however many the plant takes."""
+    ends_a_step = ~result.steps["control_step"].duplicated(keep="last")
+    return stored_energy(result, "reference_mwh")[[True, *ends_a_step]]
+
+
 def _mean(series: Sequence[pd.Series]) -> pd.Series:
     return pd.concat(series, axis=1).mean(axis=1)
 
@@ -35,13 +41,14 @@ def cost_traces(lines: Lines) -> list[go.Scatter]:
 
 
 def energy_traces(lines: Lines, foresight: Sequence[Result] = ()) -> list[go.Scatter]:
-    drawn = [(name, runs, "energy_mwh", line_style(index)) for index, (name, runs) in enumerate(lines.items())]
+    drawn: list[tuple[str, Sequence[Result], Callable[[Result], pd.Series], dict[str, str]]]
+    drawn = [(name, runs, stored_energy, line_style(index)) for index, (name, runs) in enumerate(lines.items())]
     if foresight:
-        drawn.append(("Perfect foresight", foresight, "energy_mwh", {"color": INK, "dash": "dot"}))
+        drawn.append(("Perfect foresight", foresight, stored_energy, {"color": INK, "dash": "dot"}))
     first = next(iter(lines.values()))
     if first[0].steps["reference_mwh"].notna().any():
-        drawn.append(("Reference", first, "reference_mwh", {"color": GREY, "dash": "dash"}))
-    means = [(name, _mean([stored_energy(run, column) for run in runs]), line) for name, runs, column, line in drawn]
+        drawn.append(("Reference", first, reference_energy, {"color": GREY, "dash": "dash"}))
+    means = [(name, _mean([energy(run) for run in runs]), line) for name, runs, energy, line in drawn]
     return [curve(name, energy.index, energy, line) for name, energy, line in means]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sim import Result
-from studies.charts.overlays import hourly_cost, stored_energy
+from studies.charts.overlays import hourly_cost, reference_energy, stored_energy
 from studies.charts.style import (
     BLUE,
     GREEN,
@@ -108,7 +108,7 @@ def _energy(result: Result) -> Chart:
         ]
         traces.append(_strands("Successive plans", strands, ORANGE))
     if result.steps["reference_mwh"].notna().any():
-        reference = stored_energy(result, "reference_mwh")
+        reference = reference_energy(result)
         traces.append(curve("Reference", reference.index, reference, {"color": INK, "dash": "dash", "width": 1.5}))
     traces.append(curve("Stored", actual.index, actual, {"color": BLUE, "width": 3}))
     caption = f"All units together, of a capacity of {result.summary['storage_capacity_mwh']:,.0f} MWh."
@@ -237,8 +237,8 @@ def _mark(figure: go.Figure, result: Result, labelled: bool) -> None:
         start, stop = event["start_h"], min(event["end_h"] or end_h, end_h)
         shade = {"fillcolor": translucent(VERMILION, 0.07), "line": {"color": VERMILION, "width": 0.7, "dash": "dot"}}
         shapes.append({"type": "rect", "x0": start, "x1": max(start, stop), "yref": "paper", "y0": 0, "y1": 1, **shade})
-        place = {"x": start, "xanchor": "left", "yref": "paper", "y": 1, "yshift": -14 * (at % 4), "showarrow": False}
-        labels.append({"text": as_text(event["description"]), "font": {"size": 11, "color": VERMILION}, **place})
+        place = {"x": start, "xanchor": "left", "yref": "paper", "y": 0.5, "yshift": -18 * (at % 4), "showarrow": False}
+        labels.append({"text": as_text(event["description"]), "font": {"size": 11}, "bgcolor": "white", **place})
     figure.update_layout(shapes=shapes, annotations=labels if labelled else [], xaxis_range=[0, end_h])
     fallbacks = result.steps[result.steps["fallback"] != ""]
     if len(fallbacks):

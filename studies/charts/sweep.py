@@ -41,8 +41,8 @@ def sweep_charts(sweep: Sweep) -> Iterator[Chart]:
             yield _by_level(sweep, factor, "attained_pct")
         yield from _trajectories(sweep, factor, read)
     if len(grid) > 1:
-        pair = (HORIZON, GAMMA) if {HORIZON, GAMMA} <= set(grid) else factors[:2]
-        yield _map(sweep, *pair, measure=main)
+        rows, columns = (HORIZON, GAMMA) if {HORIZON, GAMMA} <= set(grid) else factors[:2]
+        yield _map(sweep, rows, columns, main)
     for measure in ("violation_h", "worst_overload_mva", "unserved_mwh", "reserve_cost"):
         if measure in sweep.measures and sweep.succeeded[measure].any():
             yield _by_level(sweep, factors[0], measure)

@@ -27,15 +27,11 @@ def trial_charts(sweep: Sweep) -> Iterator[Chart]:
 
 def _boxes(sweep: Sweep, samples: dict[str, pd.Series], y_title: str) -> go.Figure:
     """The last factor runs along the axis, and the others pick the colour."""
-    levels = [sweep.summary["variants"][name] for name in sweep.succeeded["variant"]]
-    *others, factor = list(sweep.factors) or [wording.CASE]
-    places = pd.Series(
-        [as_text(wording.level(factor, own.get(factor, "base"))) for own in levels], sweep.succeeded.index
-    )
-    groups = [", ".join(wording.setting(key, own[key]) for key in others) for own in levels]
+    factor, levels, groups = sweep.along_last_factor()
+    places = levels.map(lambda text: as_text(wording.level(factor, text) or "base"))
     traces: list[go.Box] = []
     for name, values in samples.items():
-        for group, sample in values.groupby(pd.Series(groups, values.index), sort=False):
+        for group, sample in values.groupby(groups, sort=False):
             label = as_text(", ".join(filter(None, [name, str(group)])))
             style = {"marker": {"color": colour(len(traces)), "size": 4}, "showlegend": bool(label)}
             traces.append(go.Box(x=places[sample.index], y=sample, name=label, **style))

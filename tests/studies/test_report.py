@@ -12,6 +12,7 @@ from grid.errors import InputError
 from opf import methods
 from studies import Sweep, figures, write_report
 from studies.charts.trials import trial_charts
+from studies.planning import plan_wind
 from tests.studies.small import write_base
 
 HOSTILE = '</script><img src=x onerror="window.hit=1"><b>&amp;</b> %{x}'
@@ -195,3 +196,13 @@ def test_repeated_trials_are_box_plots_and_count_the_bounds_that_fail(tmp_path):
     measured = trace(drawn["violation"], "Measured")
     assert (measured.type, list(measured.x)) == ("box", ["10"] * 3 + ["100"] * 3)
     np.testing.assert_allclose(measured.y, [20, 60, 10, 1, 2, 3])
+
+
+def test_a_plans_report_gives_the_wind_hosted_at_each_site(tmp_path):
+    sites = [{"name": HOSTILE, "bus": 7, "capacity_mw": 600}]
+    base = write_base(tmp_path, storage={}, wind={"sites": sites, "profile": 0.5}, security={"scenarios": {"count": 5}})
+    plan = plan_wind(base, tmp_path / "plan")
+    hosted = plan.sites["hosted_mw"].item()
+    text = write_report(tmp_path / "plan").read_text("utf-8")
+    assert f"can host {hosted:.0f} MW of wind, of the 600 MW allowed" in text and "<img src=x" not in text
+    assert list(trace(figures(tmp_path / "plan")["sites"], "Hosted").y) == [hosted]

@@ -1,5 +1,6 @@
 """Sweeps on a local cluster: their tables, failures, and resuming."""
 
+import errno
 import os
 import shutil
 import signal
@@ -29,10 +30,10 @@ def test_the_table_has_a_row_for_each_variant_and_seed(swept):
     assert list(runs["seed"]) == [1, 2, 3] * 8
     assert set(runs["status"]) == {"ok"} and swept.summary["status"] == "ok" and not swept.failures
     assert [sim.load_result(swept.folder / name).summary["cost"] for name in runs["folder"]] == list(runs["cost"])
-    assert swept.answer.startswith("In case “perfect”, the lowest net cost comes with horizon 6 h")
+    assert swept.answer.startswith("With “perfect”, the cheapest is horizon 6 h")
 
 
-def test_a_run_that_fails_or_crashes_its_worker_is_a_row(tmp_path):
+def test_a_run_that_fails_or_crashes_its_worker_is_a_row_and_is_tried_again_on_resume(tmp_path):
     def unreliable(config, out, resume):
         from threadpoolctl import threadpool_info
 
@@ -40,11 +41,14 @@ def test_a_run_that_fails_or_crashes_its_worker_is_a_row(tmp_path):
 
         settings = load_config(config)
         assert settings.controller.threads == 1 and {pool["num_threads"] for pool in threadpool_info()} == {1}
-        if settings.controller.horizon_h == 6 and settings.seed == 2:
-            raise ZeroDivisionError("injected")
         if settings.controller.horizon_h == 2 and settings.seed == 1:
             os._exit(1)
-        return sim.simulate(config, out, resume=resume)
+
+        def fill_the_disk(done, total):
+            if done == 3 and settings.controller.horizon_h == 6 and settings.seed == 2:
+                raise OSError(errno.ENOSPC, "injected")
+
+        return sim.simulate(config, out, resume=resume, progress=fill_the_disk)
 
     addresses = set()
 
@@ -57,12 +61,17 @@ def test_a_run_that_fails_or_crashes_its_worker_is_a_row(tmp_path):
     with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
         sweep = run_sweep(study, tmp_path / "out", workers=1, simulate=unreliable, progress=note_ports)
     assert list(sweep.runs["status"]) == ["failed", "ok", "ok", "ok", "ok", "failed"]
-    assert "worker process died 2 times" in sweep.failures[0] and "ZeroDivisionError: injected" in sweep.failures[1]
+    assert "worker process died 2 times" in sweep.failures[0] and "injected" in sweep.failures[1]
     assert sweep.summary["status"] == "failed"
     assert "horizon 1 h" in sweep.answer, "the cheaper variants lack a seed, and must not be ranked"
     assert "injected" in (sweep.folder / "report.html").read_text("utf-8")
     assert addresses == {"127.0.0.1"}
     assert dict(os.environ) == environment
+    assert len(sim.load_result(sweep.folder / sweep.runs["folder"][5]).steps) == 3
+
+    mended = run_sweep(study, tmp_path / "out", workers=1, simulate=sim.simulate, resume=True)
+    assert not mended.failures
+    assert list(mended.runs["cost"][::2]) == pytest.approx(list(mended.runs["cost"][1::2]), rel=1e-9)
 
 
 def wait_for_rows(out, process):
