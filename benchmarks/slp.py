@@ -41,17 +41,19 @@ def rated(network, rating_mva):
 
 
 def thermally_limited(network):
-    """Table II."""
+    """Table II, which leaves transformers without a limit."""
     branches, limit, highest = network.branches, PAPER[network.name][0], network.buses.vm_max_pu
     if limit is None:
-        return rated(network, branches.rating_mva / np.minimum(highest[branches.from_bus], highest[branches.to_bus]))
-    return rated(network, limit)
+        limit = branches.rating_mva / np.minimum(highest[branches.from_bus], highest[branches.to_bus])
+    return rated(network, np.where(branches.tap == 1, limit, np.inf))
 
 
 def with_offers(network):
-    """Table V's costs: ten chords of each quadratic, without its constant term."""
+    """Table V's costs: ten chords of the mean quadratic of each bus's units, without its constant term."""
     fleet = network.generators
-    _, linear, quadratic = fleet.costs.polynomial.T[:3, :, None]
+    peers = (fleet.bus[:, None] == fleet.bus) & fleet.in_service
+    mean = peers @ fleet.costs.polynomial / np.maximum(peers.sum(axis=1, keepdims=True), 1)
+    _, linear, quadratic = mean.T[:3, :, None]
     points = np.linspace(fleet.p_min_mw, fleet.p_max_mw, 11, axis=1)
     slopes = linear + quadratic * (points[:, :-1] + points[:, 1:])
     first_chord = np.hstack([-quadratic * points[:, :1] * points[:, 1:2], slopes[:, :1], 0 * linear])
