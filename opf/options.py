@@ -20,6 +20,7 @@ class SolveOptions:
     limit_tolerance_pu: float = 1e-5
     max_iterations: int = 500  # AC-QP's interior-point iterations, in all
     time_limit_s: float | None = None
+    threads: int | None = None  # across the steps; None is one for each core
     as_published: bool = False  # AC-QP with none of our additions
     merge_below_pu: float = 0.0  # join the ends of branches of lower impedance
     slp: SlpOptions = field(default_factory=SlpOptions)

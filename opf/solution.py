@@ -1,6 +1,6 @@
 """The one solution type that every method returns. Arrays have the step first."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields
 from typing import Any, Literal
 
 from grid.arrays import Complexes, Floats, Ints
@@ -63,6 +63,9 @@ class Timings:
     qp_s: float = 0.0  # in the method's subproblems, of whatever kind
     power_flow_s: float = 0.0
     total_s: float = 0.0
+
+    def __add__(self, other: "Timings") -> "Timings":
+        return Timings(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

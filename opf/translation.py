@@ -69,6 +69,11 @@ def write_point(problem: HorizonProblem, program: Program, layout: Layout, guess
         (layout.surplus, dispatch.surplus_mw),
     ):
         spread(program, x, quantity, values / base)
+    for name in layout.link_rows.keys() & {"ramp_p", "ramp_q"}:
+        rows = layout.link_rows[name]
+        ramps = program.links[rows[rows >= 0]]
+        changes = ramps.indices[program.block[ramps.indices] < 0]
+        x[changes] = np.clip(ramps @ x, program.lower[changes], program.upper[changes])
     extra = len(program.networks) - problem.steps
     voltage = np.concatenate([dispatch.voltage_pu, np.repeat(dispatch.voltage_pu[:1], extra, axis=0)])
     voltage = np.where(voltage == 0, 1, voltage)

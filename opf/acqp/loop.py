@@ -1,0 +1,196 @@
+"""The AC-QP loop: linearise, solve a QP, run a power flow, check the trust region, and repeat.
+
+It is the flowchart of Marley, Molzahn and Hiskens. Here the QP carries the Lagrangian's curvature, each QP continues
+the interior-point iteration of the one before, and a QP is left as soon as its linearisation stops being accurate.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from grid.arrays import Floats
+from opf.acqp import interior
+from opf.acqp.damping import DampedSystem
+from opf.acqp.elastic import ElasticSlacks
+from opf.acqp.interior import Optimality, largest
+from opf.acqp.iterate import Iterate, limit_prices_in_model, pack, unpack
+from opf.acqp.model import Model
+from opf.acqp.monitoring import loaded_limits, monitor, monitor_loaded
+from opf.acqp.storage_status import StorageStatus
+from opf.acqp.subproblem import Subproblem, linearise
+from opf.acqp.threads import across_blocks
+from opf.acqp.trust_region import TrustRegion
+from opf.options import SolveOptions
+from opf.program import Point, Program
+from opf.solution import Status
+
+_COLD_BARRIER, _WARM_BARRIER, _SWITCH_BARRIER = 0.1, 1e-3, 1e-4
+_BARRIER_PER_DUAL_ERROR = 1e-4
+_SHORT_STEP, _JAM_BOOST = 0.1, 30.0  # two short steps in a row are a jam, which a larger barrier frees
+_ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
+_DUAL_TOLERANCE = 1e-5
+_LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is also count as convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    point: Point
+    status: Status  # the loop's claim; `opf.assessment` checks it
+    message: str
+    iterations: int  # QPs
+    inner_iterations: int
+    qp_s: float
+    power_flow_s: float
+
+
+class _StopError(Exception):
+    """The loop cannot go on."""
+
+
+def solve_program(program: Program, start: Point, options: SolveOptions, warm: bool = False) -> Outcome:
+    """`warm` says that the start solves a nearby program, multipliers included."""
+    with across_blocks(program, options.threads) as spread, np.errstate(all="ignore"):
+        return _Loop(Model(program, spread), start, options, warm).run()
+
+
+class _Loop:
+    def __init__(self, model: Model, start: Point, options: SolveOptions, warm: bool) -> None:
+        self.began, self.power_flow_s = perf_counter(), 0.0
+        self.model, self.options, self.tolerance = model, options, 0.1 * options.balance_tolerance_pu
+        self.system, self.trust = DampedSystem(model), TrustRegion(model)
+        self.elastic, self.storage = ElasticSlacks(model), StorageStatus(model)
+        self.qps = self.inner_iterations = self.short_steps = 0
+        self.recent_costs: deque[float] = deque(maxlen=_LEVEL_QPS)
+        self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
+
+        u, y = unpack(model, start)
+        at = model.evaluate(u)
+        loaded = loaded_limits(model, u, at)
+        u, y = (
+            np.append(u, monitor(model, u, at, loaded)),
+            np.append(y, limit_prices_in_model(model, start).ravel()[loaded]),
+        )
+        if not largest(y) < 1e3 * self.elastic.price:  # multipliers of a solve that went astray
+            y, warm = np.zeros(len(y)), False
+        price_level = max(1.0, float(abs(y[: model.states : 2]).mean()))
+        self.at = model.evaluate(u)
+        self.point = self.centred(u, y, (_WARM_BARRIER if warm else _COLD_BARRIER) * price_level)
+
+    def run(self) -> Outcome:
+        try:
+            while True:
+                self.update_model()
+                qp = linearise(self.model, self.point.u, self.at, self.point.y)
+                state = interior.optimality(qp, self.point)
+                if self.elastic.stay_in_use(self.point, state, self.tolerance):
+                    if not self.elastic.raise_price(self.point):
+                        return self.outcome("infeasible", "the search ended at a least violation that is above zero")
+                elif self.converged(qp, state):
+                    if self.best is None or qp.objective < self.best[0]:
+                        self.best = qp.objective, self.packed()
+                    if not self.storage.switch(self.point, state.slope, 1e-6 * abs(qp.objective)):
+                        return self.outcome("ok", "")
+                    self.recentre(_SWITCH_BARRIER * max(1.0, float(abs(self.point.y).mean())))
+                else:
+                    self.take_step(qp, state)
+        except _StopError as stop:
+            return self.outcome("feasible" if self.feasible() else "failed", str(stop))
+
+    def take_step(self, qp: Subproblem, state: Optimality) -> None:
+        before, before_at = self.point.snapshot(), self.at
+        expected = self.solve_qp(qp, state)
+        self.power_flow(expected)
+        if not self.trust.accepts(before, before_at, self.point, self.at):
+            self.point, self.at = before, before_at
+            self.short_steps += 1
+
+    def update_model(self) -> None:
+        """Follow the point with storage statuses, elastic slacks and monitored branches, and free it if it jams."""
+        point = self.point
+        forgone = self.storage.assign(point, final=point.barrier <= 1.5e-7 and bool(self.recent_costs))
+        if self.elastic.add_where_needed(point) or forgone is not None:
+            self.at = self.model.evaluate(point.u)
+        self.at = monitor_loaded(self.model, point, self.at)
+        if self.short_steps >= 2:
+            self.recentre(min(_JAM_BOOST * point.barrier, 1e4))
+        elif forgone is not None and 0.01 * forgone > point.barrier:
+            self.recentre(0.01 * forgone)
+
+    def solve_qp(self, qp: Subproblem, state: Optimality) -> Floats:
+        """Iterate while the linearisation's error is small beside the QP's own. Returns the QP's mismatch."""
+        self.qps += 1
+        point, final = self.point, interior.final_barrier(qp, self.point)
+        reach = self.trust.radius
+        while True:
+            self.check_limits(state)
+            if not self.system.factor_convex(qp, point):
+                raise _StopError("the Newton system could not be factored")
+            # A barrier that outruns the dual residual jams the iteration against its bounds.
+            least = max(final, min(point.barrier, _BARRIER_PER_DUAL_ERROR * state.dual))
+            along = interior.predictor_corrector(self.system, point, state, least)
+            size = self.trust.size(along.u)
+            step = interior.advance(point, along, min(1.0, reach / max(size, 1e-300)))
+            self.inner_iterations += 1
+            self.short_steps = self.short_steps + 1 if step < _SHORT_STEP else 0
+            reach -= step * size
+            expected = (1 - step) * state.mismatch
+            self.at = self.model.evaluate(point.u)
+            accurate = largest(self.at.mismatch - expected) < _ACCURATE * largest(expected)
+            if not accurate or self.short_steps or reach < 0.5 * self.trust.radius:
+                return expected
+            state = interior.optimality(qp, point)
+
+    def power_flow(self, expected: Floats) -> None:
+        """Remove the linearisation's error by a chord step on the AC equations, with the last factorisation.
+
+        That shares the correction among all the controls that have room, where a slack bus would break its limits.
+        """
+        began, point = perf_counter(), self.point
+        error = self.at.mismatch - expected
+        if largest(error) > max(0.1 * self.tolerance, _ACCURATE * largest(expected)):
+            du = self.system.solve(np.zeros(len(point.u)), -error)[0]
+            d_gap = point.sign * du[point.index]
+            step = 0.9 / max(float((-d_gap / point.gap).max()), 0.9)
+            trial = self.model.evaluate(point.u + step * du)
+            if abs(trial.mismatch).sum() < abs(self.at.mismatch).sum():
+                point.u, point.gap, self.at = point.u + step * du, point.gap + step * d_gap, trial
+        self.power_flow_s += perf_counter() - began
+
+    def converged(self, qp: Subproblem, state: Optimality) -> bool:
+        barrier, final, costs = self.point.barrier, interior.final_barrier(qp, self.point), self.recent_costs
+        if barrier > 30 * final:
+            costs.clear()
+            return False
+        costs.append(qp.objective)
+        level = len(costs) == _LEVEL_QPS and max(costs) - min(costs) <= 1e-6 * abs(qp.objective)
+        return (level or (barrier <= 1.5 * final and state.dual < _DUAL_TOLERANCE)) and self.feasible()
+
+    def feasible(self) -> bool:
+        worst = max(largest(self.at.mismatch), largest(self.point.shift), self.elastic.violation(self.point))
+        return worst <= self.tolerance and self.storage.settled(self.point.u)
+
+    def check_limits(self, state: Optimality) -> None:
+        if not np.isfinite(state.primal + state.dual):
+            raise _StopError("the iteration diverged")
+        if self.inner_iterations >= self.options.max_iterations:
+            raise _StopError(f"stopped at the limit of {self.options.max_iterations} iterations")
+        if self.options.time_limit_s is not None and perf_counter() - self.began > self.options.time_limit_s:
+            raise _StopError("stopped at the time limit")
+
+    def centred(self, u: Floats, y: Floats, barrier: float) -> Iterate:
+        point = interior.centred(linearise(self.model, u, self.at, y), y, barrier)
+        self.at = self.model.evaluate(point.u)
+        return point
+
+    def recentre(self, barrier: float) -> None:
+        self.point, self.short_steps = self.centred(self.point.u, self.point.y, barrier), 0
+
+    def packed(self) -> Point:
+        return pack(self.model, self.storage.without_overlap(self.point.u), np.nan_to_num(self.point.y))
+
+    def outcome(self, status: Status, message: str) -> Outcome:
+        point, status, message = (self.best[1], "ok", "") if self.best else (self.packed(), status, message)
+        qp_s = perf_counter() - self.began - self.power_flow_s
+        return Outcome(point, status, message, self.qps, self.inner_iterations, qp_s, self.power_flow_s)

@@ -1,0 +1,36 @@
+"""Only the branch limits that are near binding enter the QP, as L* does in the papers. The set only grows."""
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from opf.acqp import derivatives
+from opf.acqp.iterate import Iterate
+from opf.acqp.model import Evaluation, Model
+
+# Well under the papers' 95%: a limit that is met from inside costs no iterations, and one that is overshot does.
+_LOADING = 0.7
+
+
+def loaded_limits(model: Model, u: Floats, at: Evaluation) -> Ints:
+    return derivatives.limits_near(model.grids, model.state(u), at.mutual, _LOADING, model.monitored)
+
+
+def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
+    """Add these limits to the model. Returns how far inside each of them the point is."""
+    model.add_limits(positions)
+    added = model.limits[len(model.limits) - len(positions) :]
+    return -derivatives.limit_excess(model.grids, model.state(u), at.mutual, added)
+
+
+def monitor_loaded(model: Model, point: Iterate, at: Evaluation) -> Evaluation:
+    """Add the limits that have come near, each with a slack on the central path."""
+    positions = loaded_limits(model, point.u, at)
+    if not len(positions):
+        return at
+    barrier, margin = point.barrier, monitor(model, point.u, at, positions)
+    block, branch, kind = model.limits[-len(positions) :].T
+    size = abs(model.grids.limit[model.grids.variant[block], branch, kind])
+    slack = np.maximum(abs(margin), np.minimum(np.sqrt(barrier), 0.1 * size + 1e-3))
+    point.add_slacks(slack, barrier / slack)
+    point.y = np.append(point.y, barrier / slack)
+    return at._replace(mismatch=np.append(at.mismatch, slack - margin))

@@ -1,0 +1,93 @@
+"""One QP solved in full, as the papers do."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grid.arrays import Bools, Complexes, Floats
+from opf.acqp import interior
+from opf.acqp.damping import DampedSystem
+from opf.acqp.elastic import ElasticSlacks
+from opf.acqp.iterate import Iterate, pack, unpack
+from opf.acqp.model import Model
+from opf.acqp.monitoring import monitor
+from opf.acqp.subproblem import linearise
+from opf.acqp.threads import across_blocks
+from opf.program import Point, Program
+
+_MOST_ITERATIONS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class QpResult:
+    point: Point
+    reduced_costs: Floats  # (variables,) $ per p.u.: positive at a lower bound, negative at an upper
+    solved: bool
+    violation_pu: float  # the largest elastic slack: above 0, the QP's own constraints cannot all be met
+    inner_iterations: int
+    predicted_outflow: Complexes  # (blocks, buses) by the linearisation
+
+
+class Minimum(NamedTuple):
+    point: Iterate
+    state: interior.Optimality
+    solved: bool
+    violation: float
+    iterations: int
+
+
+def minimise(model: Model, origin: Floats, y: Floats, curvature_prices: Floats) -> Minimum:
+    """Solve the QP at `origin`, whose Hessian is the Lagrangian's at `curvature_prices`, from the multipliers y."""
+    at = model.evaluate(origin)
+    qp = linearise(model, origin, at, curvature_prices)
+    point, system, elastic = interior.centred(qp, y, 0.1), DampedSystem(model), ElasticSlacks(model)
+    iterations = 0
+    while True:
+        if elastic.add_where_needed(point):
+            qp = linearise(model, np.append(qp.origin, np.zeros(len(point.u) - len(qp.origin))), at, curvature_prices)
+        state, final = interior.optimality(qp, point), interior.final_barrier(qp, point)
+        solved = point.barrier <= 1.5 * final and state.primal < 1e-7 and state.dual < 1e-5
+        if solved or iterations == _MOST_ITERATIONS or not system.factor_convex(qp, point):
+            return Minimum(point, state, solved, elastic.violation(point), iterations)
+        interior.advance(point, interior.predictor_corrector(system, point, state, final))
+        iterations += 1
+
+
+def solve_qp(
+    program: Program,
+    origin: Point,
+    monitored: Bools,
+    lower: Floats,
+    upper: Floats,
+    vm_min: Floats | None = None,
+    vm_max: Floats | None = None,
+    threads: int | None = None,
+) -> QpResult:
+    """Linearise at `origin`, with the cost's curvature only, and the limits of the (blocks, branches) `monitored`.
+
+    Exclusive pairs are not enforced: bar a direction by its upper bound.
+    """
+    with across_blocks(program, threads) as spread:
+        model = Model(replace(program, lower=lower, upper=upper), spread)
+        order = model.numbering.elimination.order
+        for bounds, magnitude in ((model.lower, vm_min), (model.upper, vm_max)):
+            if magnitude is not None:
+                model.state(bounds)[..., 1] = magnitude[:, order] ** 2
+        model.state(model.upper)[..., 1] = np.maximum(model.state(model.upper), model.state(model.lower) + 2e-7)[..., 1]
+        u, y = unpack(model, Point(origin.x, origin.voltage))
+        limited = np.isfinite(model.grids.limit[model.grids.variant])
+        positions = np.flatnonzero(monitored[:, model.numbering.branch, None] & limited)
+        u, y = np.append(u, monitor(model, u, model.evaluate(u), positions)), np.append(y, np.zeros(len(positions)))
+        solution = minimise(model, u, y, np.zeros(len(y)))
+        point, state = solution.point, solution.state
+        found = pack(model, point.u, point.y)
+        injected = (program.injection_matrix() @ found.x).reshape(program.load.shape)
+        return QpResult(
+            found,
+            state.slope[model.devices] * model.price_scale,
+            solution.solved,
+            solution.violation,
+            solution.iterations,
+            injected - program.load,
+        )
