@@ -51,7 +51,9 @@ def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats
 
 def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:
     """The most that each unit's energy can rise, and fall, over some steps."""
-    units, hours = system.storage, np.diff(edges_h) @ forecast.storage_available(edges_h)
+    units = system.storage
+    connected = np.array([network.islands.energised[units.bus] for network in forecast.networks(edges_h)])
+    hours = np.diff(edges_h) @ (forecast.storage_available(edges_h) & connected)
     return units.energy_gain(units.power_mw, 0.0, hours), -units.energy_gain(0.0, units.power_mw, hours)
 
 

@@ -111,6 +111,7 @@ class EnergyValue(TerminalPolicy):
         system, edges = self.system, observation.edges_h
         end = day_around(system, observation.now_h)[1]
         if edges[-1] > end - SAME_TIME_H:
+            self.fault = ""  # no look-ahead is needed any more
             home, step = system.initial_mwh, int(np.argmin(abs(edges[1:] - end)))
             returns_anyway = system.settings.end_of_day == "return"
             return Terminal(goals=() if returns_anyway else (elastic_goal(system, step, home, home),))

@@ -22,7 +22,7 @@ from sim.folder import plain
 from sim.outcome import Actuals, Outcome
 from sim.output import Folder, open_new
 from sim.plant import Plant
-from sim.recorder import Recorder, relative_gap
+from sim.recorder import Recorder, gap_of
 from sim.result import Result
 from sim.summary import Summary, totals, unfinished
 
@@ -95,12 +95,11 @@ def solve(
 
 
 def _solution_summary(solution: Solution, summary: Summary) -> Summary:
+    unsaid = "" if solution.message in summary["message"] else solution.message
     added = {
         "status": "degraded" if solution.status == "feasible" else summary["status"],
         "solver_status": solution.status,
-        "message": summary["message"]
-        if solution.message in summary["message"]
-        else "; ".join(filter(None, [solution.message, summary["message"]])),
+        "message": "; ".join(filter(None, [unsaid, summary["message"]])),
         "objective": solution.objective if solution.usable else None,
         "iterations": solution.iterations,
         "inner_iterations": solution.inner_iterations,
@@ -109,7 +108,7 @@ def _solution_summary(solution: Solution, summary: Summary) -> Summary:
     }
     if solution.lower_bound is not None:
         added["lower_bound"] = solution.lower_bound
-        added["gap"] = relative_gap(solution.objective, solution.lower_bound) if solution.usable else None
+        added["gap"] = gap_of(solution)
     return added
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from controllers.decision import Decision
 from controllers.plan import Plan
 from grid.flows import branch_flows_mva
+from opf.solution import Solution
 from scenarios.world import World
 from sim.clock import Cadence
 from sim.outcome import Outcome
@@ -161,12 +162,13 @@ def _decision_totals(decision: Decision, solve_s: float | None) -> Columns:
         "power_flow_s": sum(solution.timings.power_flow_s for solution in attempts),
         "day_plan_s": decision.day_plan_s if solve_s is not None else 0.0,
         "lower_bound": bound,
-        "gap": None if applied is None else relative_gap(applied.objective, bound),
+        "gap": None if applied is None else gap_of(applied),
     }
 
 
-def relative_gap(objective: float, lower_bound: float | None) -> float | None:
-    return None if lower_bound is None else (objective - lower_bound) / max(abs(objective), 1.0)
+def gap_of(solution: Solution) -> float | None:
+    """How far the objective is above the lower bound, as a fraction."""
+    return solution.details["gap_pct"] / 100 if solution.usable and "gap_pct" in solution.details else None
 
 
 def _plan_rows(plan: Plan | None, outcome: Outcome) -> Columns:
