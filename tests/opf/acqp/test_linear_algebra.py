@@ -1,0 +1,129 @@
+"""The solver's derivatives against finite differences, and its structured solves against dense ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from grid.cases import load_network
+from grid.flows import bus_outflow_mva
+from opf.acqp import dense
+from opf.acqp.iterate import pack
+from opf.acqp.model import Model
+from opf.acqp.newton import NewtonSystem
+from opf.acqp.subproblem import linearise
+from opf.acqp.threads import across_blocks
+from opf.builder import ProgramBuilder
+from opf.formulation import add_horizon, formulate
+from opf.problem import Shortage
+from tests.opf.convex_cases import awkward_network
+from tests.oracles import random_problem
+
+
+def horizon(ramps):
+    problem = random_problem(awkward_network(), 3, steps=4, units=3, sites=2, ramps=ramps, gamma=1e4)
+    return formulate(replace(problem, shortage=Shortage(1e3, 1e2)))[0]
+
+
+def tied_blocks():
+    """A second block with the first's voltage at two buses, and a bilinear link."""
+    builder, network, both = ProgramBuilder(), load_network("case9"), np.ones(2, bool)
+    layout = add_horizon(builder, random_problem(network, 0, steps=2, units=1, ramps=False))
+    block, buses = builder.add_block(network, network.buses.load_mva / 100), np.arange(2)
+    p, q = (builder.add_quantity(both, -3.0, 3.0, block=block, bus=buses, injection=kind) for kind in (1, 1j))
+    share = builder.add_quantity(both, 0.0, 1.0)
+    builder.add_links(both, 0, [], voltage_terms=[(1.0, 0, buses), (-1.0, block, buses)])
+    builder.add_links(both, 0, [(1.0, p), (-1.0, layout.p[0, :2])], product_terms=[(0.7, share, q)])
+    return builder.build()
+
+
+PROGRAMS = {"storage": lambda: horizon(False), "ramps": lambda: horizon(True), "ties": tied_blocks}
+
+
+@pytest.fixture(params=PROGRAMS)
+def model(request):
+    program = PROGRAMS[request.param]()
+    with across_blocks(program, 1) as spread:
+        model = Model(program, spread)
+        model.add_limits(np.flatnonzero(np.isfinite(model.grids.limit[model.grids.variant]))[::3])
+        model.add_slacks(np.array([0, 5, model.states]), np.array([1.0, -1.0, 1.0]), 10.0)
+        yield model
+
+
+def random_point(model, seed=0):
+    rng = np.random.default_rng(seed)
+    u, y = rng.uniform(0.1, 0.5, len(model.lower)), rng.normal(size=len(model.rhs))
+    model.state(u)[..., 1] = rng.uniform(0.9, 1.1, (model.blocks, model.nodes))
+    y[model.first_limit :] = abs(y[model.first_limit :])
+    return u, y
+
+
+def matrices(qp):
+    """H and J, a column at a time."""
+    columns = [qp.multiply(unit, np.zeros(len(qp.mismatch)), qp.curvature) for unit in np.eye(len(qp.origin))]
+    return tuple(np.array(part).T for part in zip(*columns, strict=True))
+
+
+def differences(function, u):
+    return np.array([function(u + 1e-6 * unit) - function(u - 1e-6 * unit) for unit in np.eye(len(u))]).T / 2e-6
+
+
+def test_mismatch_is_the_power_balance(model):
+    u, y = random_point(model)
+    program, voltage = model.program, pack(model, u, y).voltage
+    u[model.devices.stop :] = 0
+    outflow = [bus_outflow_mva(network, v) / 100 for network, v in zip(program.networks, voltage, strict=True)]
+    expected = outflow + program.load - (program.injection_matrix() @ u[model.devices]).reshape(voltage.shape)
+    found = model.state(model.evaluate(u).mismatch)[:, model.numbering.elimination.node]
+    np.testing.assert_allclose(found[..., 0] + 1j * found[..., 1], expected, atol=1e-12)
+
+
+def test_derivatives_match_finite_differences(model):
+    u, y = random_point(model)
+    y[model.states + model.program.products.row] = 0  # the curvature of products is left out by design
+
+    def slope(at):
+        qp = linearise(model, at, model.evaluate(at), y)
+        return qp.multiply(0 * at, y, qp.curvature)[0] + qp.gradient
+
+    qp = linearise(model, u, model.evaluate(u), y)
+    hessian, jacobian = matrices(qp)
+    np.testing.assert_allclose(qp.gradient, differences(lambda at: model.objective(at)[0], u), atol=1e-5)
+    np.testing.assert_allclose(jacobian, differences(lambda at: model.evaluate(at).mismatch, u), atol=1e-6)
+    np.testing.assert_allclose(slope(u), qp.gradient + jacobian.T @ y, atol=1e-10)
+    np.testing.assert_allclose(hessian, differences(slope, u), atol=1e-5)
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1.0, 30.0, 1e3])
+def test_structured_solve_and_convexity_test_match_dense_ones(model, damping):
+    u, y = random_point(model)
+    rng, qp = np.random.default_rng(1), linearise(model, u, model.evaluate(u), y)
+    added = 10.0 ** rng.uniform(-2, 2, len(u))
+    added[: model.states] = damping
+    hessian, jacobian = matrices(qp)
+    hessian += np.diag(added)
+    anchors = 2 * np.flatnonzero(model.grids.anchor[model.grids.variant])
+    hessian[anchors, anchors] += 1e3
+    free = np.append(model.lower != model.upper, np.ones(len(y), bool))
+    whole = np.block([[hessian, jacobian.T], [jacobian, -1e-10 * np.eye(len(y))]])[np.ix_(free, free)]
+    rhs = rng.normal(size=len(free))
+    rhs[len(u) :] *= abs(jacobian).sum(axis=1) > 0
+
+    system = NewtonSystem(model)
+    convex = system.factor(qp, added) is None
+    assert convex == ((np.linalg.eigvalsh(whole) < 0).sum() == len(y))
+    assert convex or damping < 1e3
+    found = np.concatenate(system.solve(rhs[: len(u)], rhs[len(u) :], refinements=2))
+    expected = np.linalg.solve(whole, rhs[free])
+    np.testing.assert_allclose(found[free], expected, atol=1e-7 * abs(expected).max())
+    assert not found[~free].any()
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 17, 70])
+def test_dense_inverse(size):
+    root = np.random.default_rng(size).normal(size=(size, size))
+    matrix = root @ root.T + np.eye(size)
+    padded = np.pad(np.tril(matrix), (0, dense.padded(size) - size))
+    assert not dense.invert(-padded, size)
+    assert dense.invert(padded, size)
+    np.testing.assert_allclose(np.tril(padded[:size, :size]), np.tril(np.linalg.inv(matrix)), atol=1e-12)
