@@ -1,7 +1,7 @@
 """What-if events, as the user writes them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -31,15 +31,17 @@ class EventTiming(Section):
     end_known: bool = False
     """For a surprise: whether its end is known once it has begun. If not, it is believed to last until it ends."""
 
-    def _choose(self, *keys: str, required: bool = True) -> None:
-        given = sum(getattr(self, key) is not None for key in keys)
-        if given > 1 or (required and not given):
-            raise ValueError(f"give {'one' if required else 'at most one'} of {', '.join(keys)}")
+    # Groups of keys that say the same thing in different ways.
+    exactly_one: ClassVar[tuple[str, ...]] = ("at_h at",)
+    at_most_one: ClassVar[tuple[str, ...]] = ("duration_h until_h until", "bus area")
 
     @model_validator(mode="after")
-    def _one_start_and_end(self) -> Self:
-        self._choose("at_h", "at")
-        self._choose("duration_h", "until_h", "until", required=False)
+    def _one_of_each_group(self) -> Self:
+        for group in self.exactly_one + self.at_most_one:
+            given = sum(getattr(self, key, None) is not None for key in group.split())
+            required = group in self.exactly_one
+            if given > 1 or (required and not given):
+                raise ValueError(f"give {'one' if required else 'at most one'} of {', '.join(group.split())}")
         return self
 
 
@@ -49,10 +51,7 @@ class BranchEvent(EventTiming):
     between: tuple[int, int] | None = None
     """Instead, the two buses of a branch that has no parallel."""
 
-    @model_validator(mode="after")
-    def _one_branch(self) -> Self:
-        self._choose("branch", "between")
-        return self
+    exactly_one = (*EventTiming.exactly_one, "branch between")
 
 
 class BranchOutage(BranchEvent):
@@ -66,10 +65,7 @@ class BranchDerating(BranchEvent):
     rating_mva: Positive | None = None
     """Instead, a cap on the rating."""
 
-    @model_validator(mode="after")
-    def _one_size(self) -> Self:
-        self._choose("factor", "rating_mva")
-        return self
+    exactly_one = (*BranchEvent.exactly_one, "factor rating_mva")
 
 
 class GeneratorOutage(EventTiming):
@@ -96,11 +92,7 @@ class LoadStep(EventTiming):
     """Instead, a change in their total load, shared as the case's load is and at its power factor. A fall stops at
     zero."""
 
-    @model_validator(mode="after")
-    def _one_place_and_size(self) -> Self:
-        self._choose("bus", "area", required=False)
-        self._choose("factor", "change_mw")
-        return self
+    exactly_one = (*EventTiming.exactly_one, "factor change_mw")
 
 
 class WindDrop(EventTiming):
