@@ -13,4 +13,5 @@ security:
     generators: all
     rating_scale: 1.2             # short-term ratings
     voltage_margin_pu: 0.05       # 0.90 to 1.10 p.u. after an outage
+    reactive_power: hold_voltage  # hold_voltage | saturate (a generator may stop at its reactive limit)
   participation: fixed            # fixed (by generators.participation) | optimal

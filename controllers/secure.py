@@ -11,6 +11,7 @@ from forecasts.wind_scenarios import scenario_source
 from grid.arrays import Floats
 from opf.options import SolveOptions
 from opf.problem import HorizonProblem
+from opf.secure.chain import relaxation
 from opf.secure.search import SecureSolution, solve_secure
 from opf.solution import Guess, Solution
 from scenarios.config import Config
@@ -78,8 +79,9 @@ class SecureSolver:
 
 def _with_bound(solution: Solution, result: SecureSolution, name: str) -> Solution:
     """The relaxation of the disturbances that were enforced is a relaxation of them all."""
-    last = result.last
-    bound = import_module(_BOUNDS[name]).lower_bound(last.chain.program, last.point.link_prices)
+    last, program = result.last, relaxation(result.step, result.last.chain)
+    prices = last.point.link_prices if program is last.chain.program else None
+    bound = import_module(_BOUNDS[name]).lower_bound(program, prices)
     if not isfinite(bound.value):
         note = f"no lower bound: {bound.message or 'the relaxation gives none'}"
         return replace(solution, message="; ".join(filter(None, [solution.message, note])))

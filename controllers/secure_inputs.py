@@ -26,6 +26,7 @@ def static_requirement(world: World) -> Requirement:
         outages_in_scenarios=outages.in_every_scenario,
         rating_scale=outages.rating_scale,
         voltage_margin_pu=outages.voltage_margin_pu,
+        saturate_reactive=outages.reactive_power == "saturate",
         optimise_participation=security.participation == "optimal",
         curtailment=security.curtailment,
         reserve_costs=reserve_costs(network, security.reserves),

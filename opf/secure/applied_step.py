@@ -79,6 +79,10 @@ class AppliedStep:
     def network_after(self, outage: Outage | None) -> Network:
         return after_outage(self.network, outage, self.requirement.rating_scale, self.requirement.voltage_margin_pu)
 
+    def may_saturate(self, network: Network) -> bool:
+        """For a network from `network_after`."""
+        return self.requirement.saturate_reactive and self.requirement.model == "ac" and network is not self.network
+
     def wind_in(self, scenario: int | None) -> Floats:
         return self.forecast_mw if scenario is None else self.requirement.wind_mw[scenario]
 

@@ -11,7 +11,7 @@ from opf.options import SolveOptions
 from opf.program import Point
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain, state_chain
-from opf.secure.points import read_policy, read_secure_prices, write_chain_point
+from opf.secure.points import read_policy, read_secure_prices, saturation_at, write_chain_point
 from opf.secure.requirement import Disturbance, Policy
 from opf.solution import Dispatch, Guess, Solution, Timings
 from opf.starts import starting_point
@@ -45,15 +45,17 @@ def attempt(
 ) -> Attempt:
     """Without a guess, AC-QP starts from `options.start` of the whole chain: by default, the scenario SOCP."""
     began = perf_counter()
-    chain = state_chain(step, disturbances, planned)
+    saturation = np.zeros((len(disturbances), len(step.network.buses)), int)
+    if guess is not None:
+        policy = policy or step.policy(guess.dispatch, step.requirement.participation, np.zeros(len(step.island)))
+        saturation = saturation_at(step, disturbances, guess.dispatch, policy)
+    chain = state_chain(step, disturbances, planned, saturation)
     if step.requirement.model == "dc":
         point, solution = _solve_dc(step, chain, options)
     else:
-        if guess is None:
+        if guess is None or policy is None:
             start: Point = starting_point(chain.program, options.start)
         else:
-            idle = np.zeros(len(step.network.generators))
-            policy = policy or step.policy(guess.dispatch, step.requirement.participation, idle)
             start = write_chain_point(step, chain, guess, policy)
         warm = guess is not None and guess.prices is not None and not disturbances
         point, solution = _solve_ac(step, chain, options, start, warm, perf_counter() - began)

@@ -41,7 +41,8 @@ class Member:
     wind_share: Ints  # (sites,)
     storage: Ints  # (units,) net discharge
     holds: Bools  # (buses,) its own |V|² is the set-point
-    set_point: Ints  # (buses,) |V|², where an outage has left no generator to hold it
+    set_point: Ints  # (buses,) |V|², where an outage has left no generator able to hold it
+    sag: Ints  # (buses,) how far |V|² is from its set-point, where reactive power is saturated
     weight: Ints  # (generators,) if participation is optimised
     shift: Ints  # (islands,) the move, less that of the block before
     move: Ints  # (islands,) if reserve has a price
@@ -57,16 +58,26 @@ class Chain:
     members: tuple[Member, ...]
     reserve: Ints  # (generators,)
     levels: Levels | None  # if headroom has a value
+    planned: Dispatch | None
 
 
-def state_chain(step: AppliedStep, disturbances: Sequence[Disturbance], planned: Dispatch | None) -> Chain:
-    """The first step sheds load, or has a surplus, only as `planned` does: never for the sake of security."""
+def state_chain(
+    step: AppliedStep, disturbances: Sequence[Disturbance], planned: Dispatch | None, saturation: Ints | None
+) -> Chain:
+    """The first step sheds load, or has a surplus, only as `planned` does: never for the sake of security.
+
+    `saturation` is (disturbances, buses): 1 at a bus that is held at its upper reactive limit, −1 at its lower, and 0 at
+    one that holds its voltage. None frees all voltages that may saturate, which relaxes every such choice.
+    """
     builder = ProgramBuilder()
     layout = add_horizon(builder, step.problem)
     members: list[Member] = []
     for position, disturbance in enumerate(disturbances):
-        member = _add_member(builder, step, layout, disturbance, planned, first=position == 0)
+        saturated = None if saturation is None else saturation[position]
+        member = _add_member(builder, step, layout, disturbance, planned, saturated, first=position == 0)
         _tie_generators(builder, step, layout, members[-1] if members else None, member, -position)
+        if saturated is not None:
+            _limit_sag(builder, member, saturated, -position)
         _tie_devices(builder, step, layout, members[-1] if members else None, member, -position)
         _limit_move(builder, members[-1] if members else None, member, -position)
         members.append(member)
@@ -76,7 +87,14 @@ def state_chain(step: AppliedStep, disturbances: Sequence[Disturbance], planned:
     levels = add_levels(builder, step, layout) if step.requirement.headroom_value else None
     program = _fix(step, _weigh(step, builder.build(), layout, levels), layout, planned)
     program = replace(program, stage=program.stage - program.stage.min(initial=0))
-    return Chain(program, layout, tuple(disturbances), tuple(members), reserve, levels)
+    return Chain(program, layout, tuple(disturbances), tuple(members), reserve, levels, planned)
+
+
+def relaxation(step: AppliedStep, chain: Chain) -> Program:
+    """The program of which a lower bound, or a proof of infeasibility, holds whichever buses saturate."""
+    if not step.requirement.saturate_reactive:
+        return chain.program
+    return state_chain(step, chain.disturbances, chain.planned, None).program
 
 
 def _weigh(step: AppliedStep, program: Program, layout: Layout, levels: Levels | None) -> Program:
@@ -109,6 +127,7 @@ def _add_member(
     layout: Layout,
     disturbance: Disturbance,
     planned: Dispatch | None,
+    saturated: Ints | None,
     first: bool,
 ) -> Member:
     problem, requirement, network = step.problem, step.requirement, step.network_after(disturbance.outage)
@@ -130,6 +149,8 @@ def _add_member(
         injection=1.0 * live,
     )
     q_lower, q_upper = (limit / base for limit in step.q_range_mvar)
+    side = np.zeros(len(load), int) if saturated is None else saturated
+    q_lower, q_upper = np.where(side[bus] > 0, q_upper, q_lower), np.where(side[bus] < 0, q_lower, q_upper)
     q = builder.add_quantity(live, q_lower, q_upper, block=block, bus=bus, injection=1j)
     wind_share = builder.add_quantity(
         step.curtailable,
@@ -144,7 +165,8 @@ def _add_member(
         layout.charge[0, :, 0] >= 0, -power, power, block=block, bus=problem.storage.bus, injection=1
     )
 
-    set_points, holds = holds_voltage(step.network) & (requirement.model == "ac"), holds_voltage(network)
+    set_points = holds_voltage(step.network) & (requirement.model == "ac")
+    holds = holds_voltage(network) & (side == 0) & (saturated is not None or not step.may_saturate(network))
     widening = 0.0 if first else _WIDENING
     islands = np.bincount(step.island, step.responsive) > 0
     optimised = requirement.optimise_participation
@@ -159,6 +181,7 @@ def _add_member(
         storage,
         holds & set_points,
         set_point=builder.add_quantity(set_points & ~holds, 0.0, network.buses.vm_max_pu**2 + _WIDENING),
+        sag=builder.add_quantity(side != 0, 0.0, network.buses.vm_max_pu**2),
         weight=builder.add_quantity(step.responsive & optimised, -widening, heaviest + widening),
         shift=builder.add_quantity(islands, -2 * most - _WIDENING, 2 * most + _WIDENING),
         move=builder.add_quantity(islands & (requirement.reserve_costs is not None), -most, most),
@@ -207,6 +230,12 @@ def _tie_generators(
     elif step.requirement.optimise_participation and not step.requirement.optimise_reserves:
         by_island = np.where(step.island == np.arange(len(member.shift))[:, None], member.weight[:, 0], -1)
         builder.add_links(member.shift[:, 0] >= 0, stage, [(1.0, by_island)], 1.0)
+
+
+def _limit_sag(builder: ProgramBuilder, member: Member, saturated: Ints, stage: int) -> None:
+    """A bus stays at its upper reactive limit only while its voltage is below the set-point, and the other way round."""
+    terms: list[Term] = [(-1.0, member.set_point), (saturated, member.sag)]
+    builder.add_links(saturated != 0, stage, terms, voltage_terms=[(1.0, member.block, np.arange(len(saturated)))])
 
 
 def _tie_devices(

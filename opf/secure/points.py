@@ -1,18 +1,21 @@
 """Between a chain's points and a dispatch with its policy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.arrays import Floats, Ints
 from opf.program import Point, total
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain
-from opf.secure.requirement import Policy
+from opf.secure.outages import holds_voltage
+from opf.secure.requirement import Disturbance, Policy
 from opf.secure.screening import respond
 from opf.solution import Dispatch, Guess, Prices
 from opf.translation import read_prices, spread, write_point
 
+_LEAST_SAG_PU = 1e-7
 _LEAST_RESERVE_PU = 1e-2  # at 0, a product of reserve and move has no slope
 
 
@@ -30,6 +33,18 @@ def read_secure_prices(step: AppliedStep, chain: Chain, point: Point) -> Prices:
         balance[0] += balance[step.problem.steps :].sum(axis=0)
         point = replace(point, balance_prices=balance)
     return read_prices(step.problem, chain.layout, point)
+
+
+def saturation_at(step: AppliedStep, disturbances: Sequence[Disturbance], dispatch: Dispatch, policy: Policy) -> Ints:
+    """The buses that the power flow finds at a reactive limit, as `state_chain` takes them."""
+    saturation = np.zeros((len(disturbances), len(step.network.buses)), int)
+    for row, disturbance in zip(saturation, disturbances, strict=True):
+        network = step.network_after(disturbance.outage)
+        if step.may_saturate(network):
+            response = respond(step, dispatch, policy, network, step.wind_in(disturbance.scenario)[None], "ac")
+            sag = abs(dispatch.voltage_pu[0]) - abs(response.voltage_pu[0])
+            row[:] = np.sign(sag) * (holds_voltage(network) & (abs(sag) > _LEAST_SAG_PU))
+    return saturation
 
 
 def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Policy) -> Point:
@@ -54,6 +69,7 @@ def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Pol
             (member.q, response.q_mvar[0] / base),
             (member.wind_share, policy.wind_share),
             (member.storage, (dispatch.discharge_mw[0] - dispatch.charge_mw[0]) / base),
+            (member.sag, abs(abs(dispatch.voltage_pu[0]) ** 2 - abs(response.voltage_pu[0]) ** 2)),
             (member.set_point, abs(dispatch.voltage_pu[0]) ** 2),
         ):
             spread(program, point.x, quantity, values)

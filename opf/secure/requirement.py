@@ -45,6 +45,7 @@ class Requirement:
     outages_in_scenarios: bool = False
     rating_scale: float = 1.0  # after an outage
     voltage_margin_pu: float = 0.0
+    saturate_reactive: bool = False  # after an outage, a bus at its reactive limit lets go of its voltage
     optimise_participation: bool = False
     curtailment: bool = True
     reserve_costs: Costs | None = None  # (generators,) $/h of MW held; None: reserve is free, and is not a limit

@@ -61,7 +61,7 @@ class Screening:
 def respond(
     step: AppliedStep, dispatch: Dispatch, policy: Policy, network: Network, wind_mw: Floats, model: NetworkModel
 ) -> Response:
-    """(7.1), with the change of losses shared in the same way. No limit is enforced."""
+    """(7.1), with the change of losses shared in the same way. No limit is enforced, unless reactive power may saturate."""
     problem, count = step.problem, len(network.buses)
     stored = sum_at_buses(problem.storage.bus, dispatch.discharge_mw[0] - dispatch.charge_mw[0], count)
     injection = sum_at_buses(problem.wind.bus, policy.wind_share * wind_mw, count) + stored
@@ -69,7 +69,7 @@ def respond(
     if model == "dc":
         return _respond_dc(step, network, injection.real, dispatch.p_mw[0], policy)
     flow = power_flow(
-        without_reactive_limits(network),
+        network if step.may_saturate(network) else without_reactive_limits(network),
         injection,
         dispatch.p_mw[0],
         dispatch.q_mvar[0],

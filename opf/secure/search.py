@@ -10,6 +10,7 @@ from opf.options import SolveOptions
 from opf.problem import HorizonProblem
 from opf.secure.applied_step import AppliedStep
 from opf.secure.attempt import Attempt, attempt, block_names
+from opf.secure.chain import relaxation
 from opf.secure.outages import can_happen, cuts_off
 from opf.secure.requirement import Disturbance, Outage, Requirement
 from opf.secure.survey import Survey, canonical_order, survey, total_error_mw
@@ -196,7 +197,7 @@ class _Search:
             return None
         from opf.convex.infeasibility import prove_program
 
-        return prove_program(failed.chain.program, block_names(self.step, failed.chain))
+        return prove_program(relaxation(self.step, failed.chain), block_names(self.step, failed.chain))
 
     def _result(self, last: Attempt, found: Survey | None, verdict: Solution) -> SecureSolution:
         violated = [] if found is None else found.violated()

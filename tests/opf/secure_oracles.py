@@ -23,8 +23,11 @@ def windy(case, buses=(), forecast_mw=0.0):
     return replace(problem, wind=sites, wind_available_mw=np.full((1, len(at)), float(forecast_mw)))
 
 
-def pypower_state(problem, dispatch, participation, wind_mw, branch_out=None, generator_out=None):
-    """PYPOWER has one slack: its move is shared out, again and again, until the slack has only its own share."""
+def pypower_state(problem, dispatch, participation, wind_mw, branch_out=None, generator_out=None, saturate=False):
+    """PYPOWER has one slack: its move is shared out, again and again, until the slack has only its own share.
+
+    `saturate`, for one generator a bus, then holds the one furthest past a reactive limit at it, until none is past.
+    """
     network, case = problem.network, to_pypower(problem.network)
     bus, gen = case["bus"], case["gen"]
     bus[:, 2], bus[:, 3] = problem.load_mva[0].real, problem.load_mva[0].imag
@@ -37,12 +40,16 @@ def pypower_state(problem, dispatch, participation, wind_mw, branch_out=None, ge
         gen[generator_out, 7] = 0
     shares = np.asarray(participation) * gen[:, 7]
     gen[:, 1] = dispatch.p_mw[0] * gen[:, 7]
-    for _ in range(50):
+    for _ in range(200):
         solved, converged = pypower.runpf(case, QUIET)
         assert converged
         taken = (solved["gen"][:, 1] - gen[:, 1]).sum()
         if abs(taken) < 1e-4:
-            return solved
+            within = np.clip(solved["gen"][:, 2], gen[:, 4], gen[:, 3])
+            past = abs(solved["gen"][:, 2] - within) * gen[:, 7]
+            if not saturate or past.max() < 1e-4:
+                return solved
+            gen[past.argmax(), 2], bus[network.generators.bus[past.argmax()], 1] = within[past.argmax()], 1
         bus[:, 7:9] = solved["bus"][:, 7:9]
         gen[:, 1] += taken * shares / shares.sum()
     raise AssertionError("the distributed slack did not settle")
