@@ -46,7 +46,7 @@ def plain_sdp(problem):
 
 
 def completed(sdp, z, network):
-    """The whole matrix of one step. Each clique is joined to the later ones through the buses that it shares with them."""
+    """The whole matrix of one step. Each clique is joined to those before it through the buses they share."""
     corridors = sdp.socp.corridors
     matrix = np.diag(z[sdp.socp.w_columns]) + 0j
     matrix[corridors.tail, corridors.head] = sdp.socp.voltage_products(z)

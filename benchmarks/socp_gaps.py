@@ -38,9 +38,8 @@ def compare(cases):
         )
         row(published.case.removeprefix("pglib_opf_"), *figures, bound.message)
     matched = sum(abs(difference) <= MATCH for difference in differences)
-    print(
-        f"\n{matched} of {len(cases)} are within {MATCH} points; the largest difference is {max(differences, key=abs):+.3f}."
-    )
+    largest = max(differences, key=abs)
+    print(f"\n{matched} of {len(cases)} are within {MATCH} points; the largest difference is {largest:+.3f}.")
 
 
 def typical():

@@ -24,8 +24,14 @@ def bound_of(problem):
 
 
 def test_the_charging_at_both_ends_counts():
-    """With the far end's left out, as the paper prints (7b), this would be 96,364.28."""
-    assert bound_of(single_step("pglib_opf_case118_ieee")).value == pytest.approx(96_334.66, rel=2e-5)
+    """The paper's relaxation has a cone for each branch. With (7b) as printed it would give 96,364.28."""
+    program, _ = formulate(single_step("pglib_opf_case118_ieee"))
+    shared, lines = Relaxation.of(program), program.networks[0].branches
+    own = {"tail": lines.from_bus, "head": lines.to_bus, "impedance": lines.impedance_pu, "tap": lines.tap}
+    corridors = replace(shared.corridors, corridor=np.arange(len(lines)), **own)
+    paper = Relaxation(program, corridors, corridors.limits(), shared.rated, cuts=False)
+    value = dual_bound(paper, paper.cone_program, solve_ecos(paper.cone_program).duals)
+    assert value == pytest.approx(96_334.66, abs=0.02) and value < lower_bound(program).value < 96_340
 
 
 @pytest.mark.parametrize(
