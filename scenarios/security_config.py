@@ -79,7 +79,7 @@ class OutageConfig(Section):
     voltage_margin_pu: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     """How far voltages may pass their limits after an outage."""
     reactive_power: Literal["hold_voltage", "saturate"] = "hold_voltage"
-    """After an outage, generators must hold their voltage set-points within their reactive limits, or may stop at them."""
+    """After an outage, generators must hold their voltages within their reactive limits, or may stop at them."""
     in_every_scenario: bool = False
     """Survive each outage in each wind scenario, and not only at the forecast."""
 

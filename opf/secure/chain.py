@@ -66,8 +66,8 @@ def state_chain(
 ) -> Chain:
     """The first step sheds load, or has a surplus, only as `planned` does: never for the sake of security.
 
-    `saturation` is (disturbances, buses): 1 at a bus that is held at its upper reactive limit, −1 at its lower, and 0 at
-    one that holds its voltage. None frees all voltages that may saturate, which relaxes every such choice.
+    `saturation` is (disturbances, buses): 1 at a bus that is held at its upper reactive limit, −1 at its lower, and 0
+    at one that holds its voltage. None frees all voltages that may saturate, which relaxes every such choice.
     """
     builder = ProgramBuilder()
     layout = add_horizon(builder, step.problem)
@@ -233,7 +233,7 @@ def _tie_generators(
 
 
 def _limit_sag(builder: ProgramBuilder, member: Member, saturated: Ints, stage: int) -> None:
-    """A bus stays at its upper reactive limit only while its voltage is below the set-point, and the other way round."""
+    """A bus is at its upper reactive limit only while its voltage is below the set-point, and the reverse."""
     terms: list[Term] = [(-1.0, member.set_point), (saturated, member.sag)]
     builder.add_links(saturated != 0, stage, terms, voltage_terms=[(1.0, member.block, np.arange(len(saturated)))])
 

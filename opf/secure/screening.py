@@ -61,7 +61,7 @@ class Screening:
 def respond(
     step: AppliedStep, dispatch: Dispatch, policy: Policy, network: Network, wind_mw: Floats, model: NetworkModel
 ) -> Response:
-    """(7.1), with the change of losses shared in the same way. No limit is enforced, unless reactive power may saturate."""
+    """(7.1), with the change of losses shared in the same way. Only a reactive limit may be enforced."""
     problem, count = step.problem, len(network.buses)
     stored = sum_at_buses(problem.storage.bus, dispatch.discharge_mw[0] - dispatch.charge_mw[0], count)
     injection = sum_at_buses(problem.wind.bus, policy.wind_share * wind_mw, count) + stored

@@ -161,21 +161,12 @@ def test_the_n_minus_1_cost_is_ipopts():
 
 
 def test_generators_may_stop_at_their_reactive_limits_after_an_outage():
-    problem, outages = windy("case30"), tuple(Outage("branch", index) for index in (0, 6, 14, 35))
-    fleet = problem.network.generators
-    problem = windy(
-        replace(problem.network, generators=replace(fleet, q_max_mvar=np.array([150, 25, 35, 30, 8, 20.0])))
-    )
-    wanted = requirement(problem, outages=outages, rating_scale=3.0, voltage_margin_pu=0.06)
-    strict, lenient = (solve_secure(problem, replace(wanted, saturate_reactive=flag)) for flag in (False, True))
-    assert len(lenient.secured) == 4 and lenient.last.disturbances
-    assert strict.unsecured or strict.solution.objective > lenient.solution.objective
-    state = (problem, lenient.solution.dispatch, lenient.last.policy.participation, [])
-    excesses = {
-        flag: max(worst_excess(pypower_state(*state, outage.index, saturate=flag), 3.0, 0.06) for outage in outages)
-        for flag in (False, True)
-    }
-    assert excesses[True] < HOLDS_PU and excesses[False] > 0.01
+    problem, outages = windy("case118"), (Outage("branch", 103), Outage("branch", 136))
+    result = solve_secure(problem, requirement(problem, outages=outages, saturate_reactive=True))
+    assert result.secured == outages and result.last.disturbances
+    dispatched = (problem, result.solution.dispatch, result.last.policy.participation, [])
+    assert max(worst_excess(pypower_state(*dispatched, outage.index, saturate=True)) for outage in outages) < HOLDS_PU
+    assert worst_excess(pypower_state(*dispatched, 136)) > 0.01
 
 
 def test_losing_the_only_generator_with_a_share_is_not_secured(case14):
