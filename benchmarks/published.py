@@ -20,7 +20,7 @@ from tests.ring import ring_problem, turns
 
 STEPS, STEP_H = 8, 0.5
 STARTS = ("case", "dc", "socp")
-# Wind sites and storage units (Table I), then iterations, seconds and gap in % for each start. The last row is WECC's.
+# Wind sites and storage units (Table I), then iterations, seconds and gap in % for each start. The last two are WECC's.
 PAPER = {
     "case2383wp": (60, 238, (8, 97, 0.40), (5, 77, 0.82), (5, 78, 0.23)),
     "case2737sop": (35, 274, (6, 81, 0.37), (6, 94, 0.37), (3, 62, 0.37)),
@@ -28,6 +28,7 @@ PAPER = {
     "case3012wp": (70, 300, (7, 111, 0.12), (7, 124, 0.12), (4, 77, 0.12)),
     "case3120sp": (70, 312, (11, 159, 0.30), (7, 126, 0.30), (5, 98, 0.30)),
     "pglib_opf_case4661_sdet": (531, 10, None, None, (4, 128, 0.03)),
+    "case_ACTIVSg10k": (531, 10, None, None, (4, 128, 0.03)),
 }
 
 

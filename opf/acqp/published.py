@@ -58,19 +58,27 @@ def _iterate(run: "_Run") -> None:
         run.monitor(flow.loading >= _MONITOR_LOADING)
         scale, agreed = 1.0, False
         while not agreed:
-            qp = run.quadratic_program(flow, scale)
-            if qp.violation_pu > PUBLISHED_TOLERANCE_PU / 10 and scale < 1:
-                scale = min(2 * scale, 1)  # The paper is silent on a QP that its own trust region makes infeasible.
-                continue
-            following = run.power_flow(qp.point)
-            if following is None:
-                scale *= _SHRINK
-                continue
+            qp, following, scale = _advance(run, flow, scale)
             scale = min(2 * scale, 1) if _losses_were_predicted(flow, qp, following) else _SHRINK * scale
             run.switch_statuses(qp)
-            flow, agreed = following, run.disagreement(qp, following) <= PUBLISHED_TOLERANCE_PU
+            flow, agreed = following, qp.solved and run.disagreement(qp, following) <= PUBLISHED_TOLERANCE_PU
         if (flow.excess[:, ~run.monitored] <= PUBLISHED_TOLERANCE_PU).all():
             return
+
+
+def _advance(run: "_Run", flow: _Flow, scale: float) -> tuple[QpResult, _Flow, float]:
+    """A QP and its power flow. The paper is silent on their failing: here the scale is adjusted until they do not."""
+    widest = 1.0
+    while True:
+        qp = run.quadratic_program(flow, scale)
+        if scale < widest and not (qp.solved and qp.violation_pu <= PUBLISHED_TOLERANCE_PU / 10):
+            scale = min(2 * scale, widest)
+        elif not np.isfinite(qp.point.x).all():
+            raise _Stop(f"QP {run.qps} was not solved")
+        elif (following := run.power_flow(qp.point)) is None:
+            scale = widest = _SHRINK * scale
+        else:
+            return qp, following, scale
 
 
 def _losses_were_predicted(before: _Flow, qp: QpResult, after: _Flow) -> bool:
@@ -146,8 +154,6 @@ class _Run:
         qp = solve_qp(program, origin, monitored, *bounds, *magnitudes, threads=self.options.threads)
         self.qps, self.inner_iterations = self.qps + 1, self.inner_iterations + qp.inner_iterations
         self.qp_s += perf_counter() - began
-        if not qp.solved:
-            raise _Stop(f"QP {self.qps} was not solved")
         return qp
 
     def switch_statuses(self, qp: QpResult) -> None:
