@@ -1,6 +1,6 @@
 """The global search, and Table I and section IV of Gopalakrishnan et al. (ACC 2013) redone.
 
-python -m benchmarks.global_search [table] [searches] [decomposed] [sizes]
+python -m benchmarks.global_search [table] [searches] [finer] [decomposed] [sizes]
 """
 
 import sys
@@ -141,10 +141,14 @@ def searches():
     report("30-bus ring, from circulating power", single_step(ring_network()), start="case")
     report("case9, 60% load, Q ≥ −5 Mvar", several_optima())
     report("global_case57", problem)
-    report("global_case57, to 0.1%", problem, gap=0.001)
     idle = replace(problem, storage_available=np.zeros((8, 3), bool), terminal=replace(problem.terminal, goals=()))
     without = methods.solve(idle, SolveOptions(method="global", global_search=GlobalOptions(max_nodes=3)))
     print(f"\nglobal_case57 without storage: {without.status}; {without.message}")
+
+
+def finer():
+    search_header()
+    report("global_case57, to 0.1%", shipped_case(), gap=0.001, max_nodes=5)
 
 
 def decomposed():
@@ -165,6 +169,6 @@ def sizes():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, searches, decomposed, sizes)}
+    parts = {part.__name__: part for part in (table, searches, finer, decomposed, sizes)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -52,7 +52,7 @@ def stressed():
 
 def horizon():
     header("Steps on pglib_opf_case793_goc", "Gap (%)", "CPU (s)", "CPU per step (s)")
-    for steps in (4, 12, 48):
+    for steps in (4, 12, 36):
         problem = random_problem(
             load_network("pglib_opf_case793_goc"),
             0,

@@ -129,7 +129,12 @@ def _clarabel(program: ConeProgram, tolerance: float, iterations: int, time_limi
     matrix = csc_array(-vstack([constraint.matrix for constraint in constraints]))
     offset = np.concatenate([constraint.offset for constraint in constraints])
     curvature = csc_array(diags_array(2 * program.quadratic))
-    found = clarabel.DefaultSolver(curvature, program.linear, matrix, offset, cones, settings).solve()
+    try:
+        found = clarabel.DefaultSolver(curvature, program.linear, matrix, offset, cones, settings).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # how some numerical failures end; the class cannot be imported
+            raise
+        return ConeSolution("failed", np.zeros_like(program.linear), {})
     pieces = np.split(np.array(found.z), np.cumsum([len(constraint.offset) for constraint in constraints[:-1]]))
     z, duals = np.array(found.x), dict(zip(program.constraints, pieces, strict=False))
     status = str(found.status)

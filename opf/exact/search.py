@@ -85,6 +85,8 @@ class Search:
             return [node]
         boxes = split(node.box, relaxed, self.incumbent.x) if node.bound < self.cutoff else []
         if not boxes:
+            if node.bound < self.cutoff:  # tightening has left a relaxed point that is a true one
+                self.incumbent.improve_from(relaxed)
             self.closed_bound = min(self.closed_bound, node.bound)
         return [Node(node.bound, box, node.prices) for box in boxes]
 
