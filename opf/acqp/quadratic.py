@@ -50,7 +50,10 @@ def minimise(model: Model, origin: Floats, y: Floats, curvature_prices: Floats) 
         solved = point.barrier <= 1.5 * final and state.primal < 1e-7 and state.dual < 1e-5
         if solved or iterations == _MOST_ITERATIONS or not system.factor_convex(qp, point):
             return Minimum(point, state, solved, elastic.violation(point), iterations)
-        interior.advance(point, interior.predictor_corrector(system, point, state, final))
+        along = interior.predictor_corrector(system, point, state, final)
+        if not np.isfinite(interior.largest(along.u) + interior.largest(along.z)):
+            return Minimum(point, state, False, elastic.violation(point), iterations)
+        interior.advance(point, along)
         iterations += 1
 
 
@@ -68,7 +71,7 @@ def solve_qp(
 
     Exclusive pairs are not enforced: bar a direction by its upper bound.
     """
-    with across_blocks(program, threads) as spread:
+    with across_blocks(program, threads) as spread, np.errstate(all="ignore"):
         model = Model(replace(program, lower=lower, upper=upper), spread)
         order = model.numbering.elimination.order
         for bounds, magnitude in ((model.lower, vm_min), (model.upper, vm_max)):
