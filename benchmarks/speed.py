@@ -1,0 +1,224 @@
+"""The default controller beside IPOPT, on the same problems in one run. Give it an idle machine.
+
+python -m benchmarks.speed [small] [polish] [cold] [horizon] [single] [large] [--cold CONFIG]
+
+Times are wall seconds. Ours run from the problem to the checked solution; IPOPT's leave out building its model.
+"""
+
+import argparse
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from time import perf_counter
+
+import numpy as np
+
+import sim
+from benchmarks.markdown import header, row
+from benchmarks.recorded_day import record_day
+from controllers import RecedingHorizon
+from grid.cases import load_network
+from opf import methods
+from opf.options import SolveOptions
+from opf.problem import HorizonProblem
+from tests.oracles import IpoptModel, to_pypower
+
+SAME_ACCURACY = {"tol": 1e-6, "constr_viol_tol": 1e-6}
+_NEAR = {f"warm_start_{name}": 1e-4 for name in ("bound_push", "bound_frac", "slack_bound_push", "mult_bound_push")}
+# IPOPT's options, and those laid over them in a warm start. The first is the fastest on the Polish network.
+PEERS = {
+    "adaptive, probing": ({}, {}),
+    "adaptive, probing, near": ({}, _NEAR),
+    "adaptive, quality function": ({"mu_oracle": "quality-function"}, _NEAR),
+    "monotone from 1e-3": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-3}),
+    "monotone from 1e-5": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-5}),
+}
+DAY_118 = {
+    "network": "pglib_opf_case118_ieee",
+    "wind.sites": {"count": 10, "capacity_mw": [30, 100]},
+    "storage.units": {"count": 12, "power_mw": [20, 40], "energy_mwh": [60, 200]},
+}
+POLISH_STEPS = (2, 8, 14, 21, 24, 30, 36, 42)  # 21 and 24 see the morning ramp
+
+
+def peer(problem, settings):
+    return IpoptModel(problem, SAME_ACCURACY | settings[0], settings[1])
+
+
+def shift(problem):
+    return np.minimum(np.arange(problem.steps) + 1, problem.steps - 1)
+
+
+def peer_seconds(result):
+    return result.solve_s if result.ok else np.inf
+
+
+def solved(problem, guess=None, threads=None):
+    solution = methods.solve(problem, SolveOptions(threads=threads), guess)
+    if solution.status != "ok":
+        raise RuntimeError(solution.message)
+    return solution
+
+
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def in_own_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def small_days():
+    header("day", "ours, ms a solve", "IPOPT, ms", "its best settings", "ratio", "largest difference")
+    for name, overrides in (("24 buses", {}), ("118 buses", DAY_118)):
+        horizons, peers = record_day("default", overrides)[2], {}
+        ours = [solved(horizon.problem, horizon.guess) for horizon in horizons[1:]]
+        for label, settings in PEERS.items():
+            model = peer(horizons[0].problem, settings)
+            previous, seconds, differences = model.solve(), [], []
+            for horizon, solution in zip(horizons[1:], ours, strict=True):
+                cold = model.solve(horizon.problem)
+                warm = model.solve(horizon.problem, warm=previous.shifted(shift(horizon.problem)))
+                previous = min(cold, warm, key=peer_seconds)
+                seconds.append(peer_seconds(previous))
+                differences.append(abs(solution.objective / previous.objective - 1))
+            peers[label] = np.mean(seconds), max(differences)
+        best, mine = min(peers, key=peers.get), np.mean([solution.timings.total_s for solution in ours])
+        theirs, difference = peers[best]
+        row(name, f"{1e3 * mine:.1f}", f"{1e3 * theirs:.1f}", best, f"{theirs / mine:.1f}×", f"{difference:.0e}")
+
+
+def polish_day():
+    summary, steps, horizons = record_day("polish_day")
+    counts, clock = steps.inner_iterations[1:], steps.time.dt.hour[1:]
+    header("status", "day, s", "not solving", "slowest warm step", "median from 08:00 to 19:00")
+    idle = 1 - summary["solve_s"] / summary["wall_s"]
+    daytime = counts[clock.between(8, 18)].median()
+    row(summary["status"], f"{summary['wall_s']:.1f}", f"{idle:.1%}", f"{counts.max()} iterations", f"{daytime:g}")
+    header("step", "ours, s", "iterations", "on one thread, s", "IPOPT cold, s", "warm, s", "ratio", "difference")
+    totals = np.zeros(3)
+    for step in POLISH_STEPS:
+        problem, guess = horizons[step].problem, horizons[step].guess
+        model = peer(problem, PEERS["adaptive, probing"])
+        previous = model.solve(horizons[step - 1].problem)
+        cold, warm = model.solve(problem), model.solve(problem, warm=previous.shifted(shift(problem)))
+        ours, alone, best = solved(problem, guess), solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
+        seconds = np.array([ours.timings.total_s, alone.timings.total_s, peer_seconds(best)])
+        totals += seconds
+        times = (f"{value:.2f}" for value in (seconds[1], peer_seconds(cold), peer_seconds(warm)))
+        ratio, difference = f"{seconds[2] / seconds[0]:.1f}×", f"{ours.objective / best.objective - 1:+.0e}"
+        row(step, f"{seconds[0]:.2f}", ours.inner_iterations, *times, ratio, difference)
+    ratios = f"{totals[2] / totals[0]:.1f}× ({totals[2] / totals[1]:.1f}× on one thread)"
+    row("all", f"{totals[0]:.2f}", "", f"{totals[1]:.2f}", f"the better: {totals[2]:.1f}", "", ratios, "")
+
+
+def first_problem(config, overrides=()):
+    """The problem that `solve` would solve."""
+    found = []
+
+    class Stopped(Exception):
+        pass
+
+    class Capturing(RecedingHorizon):
+        def decide(self, observation, forecast):
+            found.append(replace(self.problem(observation, forecast), shortage=None))
+            raise Stopped
+
+    try:
+        sim.simulate(config, overrides=overrides, controller=Capturing)
+    except Stopped:
+        return found[0]
+
+
+def cold_solve(config):
+    solved(HorizonProblem.single_step(load_network("case9")))  # loads the libraries and the compiled kernels
+    problem = first_problem(config)
+    ours = solved(problem)
+    peers = {start: peer(problem, PEERS["adaptive, probing"]).solve(start=start) for start in ("case", "flat")}
+    best, timings = min(peers.values(), key=peer_seconds), ours.timings
+    header("ours, s", "of which the start", "iterations", "IPOPT, s", "iterations", "ratio", "difference")
+    ratio, difference = f"{best.solve_s / timings.total_s:.1f}×", f"{ours.objective / best.objective - 1:+.0e}"
+    mine = f"{timings.total_s:.2f}", f"{timings.start_s:.2f}", ours.inner_iterations
+    row(*mine, f"{best.solve_s:.1f}", best.iterations, ratio, difference)
+
+
+def one_horizon(hours):
+    solved(first_problem("default"))
+    problem = first_problem("polish_day", {"controller.horizon_h": hours, "controller.target": "initial"})
+    solution = solved(problem)
+    return problem.steps, solution.inner_iterations, solution.timings, peak_gb()
+
+
+def long_horizon():
+    header("steps", "iterations", "in all, s", "ms an iteration", "against the first", "peak memory, GB")
+    each_s = []
+    for steps, iterations, timings, memory in (in_own_process(one_horizon, hours) for hours in (4, 24)):
+        each_s.append((timings.qp_s + timings.power_flow_s) / iterations)
+        growth = f"{each_s[-1] / each_s[0]:.1f}×"
+        row(steps, iterations, f"{timings.total_s:.1f}", f"{1e3 * each_s[-1]:.0f}", growth, f"{memory:.2f}")
+
+
+def single_steps():
+    import pandapower
+    import pandapower.networks
+    from pypower.api import ppoption, runopf
+
+    def by_pypower(name):
+        case, began = to_pypower(load_network(name)), perf_counter()
+        case["branch"][case["branch"][:, 5] == 0, 5] = 1e5  # PYPOWER raises where no branch has a rating
+        found = runopf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+        return (perf_counter() - began, found["f"]) if found["success"] else None
+
+    def by_pandapower(name):
+        net = getattr(pandapower.networks, name)()
+        for start in ("pf", "flat"):
+            began = perf_counter()
+            try:
+                pandapower.runopp(net, init=start)
+            except pandapower.OPFNotConverged:
+                continue
+            return perf_counter() - began, net.res_cost
+
+    for warm_up in (by_pypower, by_pandapower, lambda name: solved(HorizonProblem.single_step(load_network(name)))):
+        warm_up("case9")
+    header("case", "ours, s", "cost, $/h", "PYPOWER", "pandapower")
+    for name in ("case30", "case118", "case300", "case1354pegase", "case2869pegase"):
+        ours = solved(HorizonProblem.single_step(load_network(name)))
+        cells = [
+            f"{found[0]:.2f} s, {found[0] / ours.timings.total_s:.1f}×, cost {found[1] / ours.cost - 1:+.0e}"
+            if found
+            else "no solution"
+            for found in (by_pypower(name), by_pandapower(name))
+        ]
+        row(name, f"{ours.timings.total_s:.3f}", f"{ours.cost:,.0f}", *cells)
+
+
+def one_day(network):
+    summary, steps, _ = record_day("polish_day", {"network": network})
+    counts = f"{steps.inner_iterations.median():g}, {steps.inner_iterations.max()}"
+    times = (f"{summary[key]:.1f}" for key in ("wall_s", "median_solve_s", "longest_solve_s"))
+    return network, summary["status"], *times, counts, f"{peak_gb():.2f}"
+
+
+def large_day():
+    header("network", "status", "day, s", "median solve, s", "longest", "median and most iterations", "peak GB")
+    row(*in_own_process(one_day, "case_ACTIVSg10k"))
+
+
+def main():
+    parts = {"small": small_days, "polish": polish_day, "cold": None, "horizon": long_horizon}
+    parts |= {"single": single_steps, "large": large_day}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of: {', '.join(parts)}")
+    parser.add_argument("--cold", metavar="CONFIG", default="polish_day", help="whose first horizon to solve cold")
+    arguments = parser.parse_args()
+    parts["cold"] = lambda: cold_solve(arguments.cold)
+    for name in arguments.parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
