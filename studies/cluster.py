@@ -24,6 +24,11 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _LOCAL_SETTINGS = {
     **{f"distributed.nanny.pre-spawn-environ.{pool}_NUM_THREADS": 1 for pool in _THREAD_POOLS},
     "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
+    # Dask has glibc give freed memory back at once, and the solver's arrays then spend a third of a run in page faults.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.admin.tick.interval": "500ms",  # this and the next only watch the processes, at the runs' expense
+    "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.worker-ttl": None,  # a long solve that holds the GIL sends no heartbeat
     "distributed.worker.profile.enabled": False,
 }
