@@ -1,6 +1,6 @@
 """The global search, and Table I and section IV of Gopalakrishnan et al. (ACC 2013) redone.
 
-python -m benchmarks.global_search [table] [searches] [finer] [decomposed] [sizes]
+python -m benchmarks.global_search [table] [searches] [decomposed] [sizes]
 """
 
 import sys
@@ -146,11 +146,6 @@ def searches():
     print(f"\nglobal_case57 without storage: {without.status}; {without.message}")
 
 
-def finer():
-    search_header()
-    report("global_case57, to 0.1%", shipped_case(), gap=0.001, max_nodes=5)
-
-
 def decomposed():
     problem = shipped_case()
     search_header()
@@ -160,7 +155,7 @@ def decomposed():
 
 def sizes():
     header("Case", "SOCP gap (%)", "SDP gap (%)", "CPU (s)")
-    for name in ("case30_ieee", "case118_ieee", "case300_ieee", "case793_goc", "case1354_pegase"):
+    for name in ("case30_ieee", "case118_ieee", "case300_ieee", "case793_goc"):
         problem = single_step(f"pglib_opf_{name}")
         weak = methods.solve(problem, SolveOptions(bound="socp"))
         began = process_time()
@@ -169,6 +164,6 @@ def sizes():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, searches, finer, decomposed, sizes)}
+    parts = {part.__name__: part for part in (table, searches, decomposed, sizes)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -41,7 +41,7 @@ def _step_weights(relaxed: Relaxed, best_x: Floats | None) -> Floats:
 
 
 def worst_corridors(relaxed: Relaxed, best_x: Floats | None, most: int) -> Ints:
-    """None if storage or a cost disagrees more than any of them: narrower flows would not help."""
+    """Empty if storage or a cost disagrees more than any of them: narrower flows would not help."""
     overlap, disagreement, shortfall = _disagreements(relaxed, best_x)
     if disagreement.max(initial=0) < max(overlap.max(initial=0), shortfall.max(initial=0)):
         return np.zeros(0, int)
