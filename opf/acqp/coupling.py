@@ -35,15 +35,19 @@ class Ports(NamedTuple):
 class Coupling:
     def __init__(self, model: Model) -> None:
         self._model, program = model, model.program
-        stage = np.unique(program.stage, return_inverse=True)[1]
+        active = np.flatnonzero(model.link_active)
+        stage = np.unique(program.stage[active], return_inverse=True)[1]
         # Within a stage, links follow the order of their ports, so that S is written in sequence.
-        nodes = _last_nodes(model.columns, model.states, len(stage))
-        self.link_row = model.states + np.lexsort((nodes, stage))  # the model's row of each link, in stage order
+        nodes = _last_nodes(model.columns, model.states, len(program.stage))[active]
+        self.link_row = model.states + active[np.lexsort((nodes, stage))]  # the model's row of each, in stage order
         self._stage = np.sort(stage)
-        rank = np.argsort(self.link_row)
+        rank = np.full(len(program.stage), -1)
+        rank[self.link_row - model.states] = np.arange(len(stage))
 
         # Two entries of one column make a term of C (balance row, link row) or of F (two link rows).
-        first, second, variable = _entry_pairs(model.columns, model.states, model.first_limit)
+        pairs = np.array(_entry_pairs(model.columns, model.states, model.first_limit))
+        counted = np.append(np.ones(model.states, bool), model.link_active)
+        first, second, variable = pairs[:, counted[model.columns.row[pairs[:2]]].all(axis=0)]
         row, link = model.columns.row[first], rank[model.columns.row[second] - model.states]
         into_c = row < model.states
         self._c_terms = first[into_c], second[into_c], variable[into_c]

@@ -33,13 +33,13 @@ class Iterate:
 
     def add_slacks(self, values: Floats, multipliers: Floats) -> None:
         """Follow `Model.add_slacks`."""
-        self.index = np.append(self.index, len(self.u) + np.arange(len(values)))
-        self.sign, self.shift = np.append(self.sign, np.ones(len(values))), np.append(self.shift, np.zeros(len(values)))
-        self.u, self.gap, self.z = (
-            np.append(self.u, values),
-            np.append(self.gap, values),
-            np.append(self.z, multipliers),
-        )
+        self.add_bounds(len(self.u) + np.arange(len(values)), np.ones(len(values)), values, multipliers)
+        self.u = np.append(self.u, values)
+
+    def add_bounds(self, variables: Ints, signs: Floats, gaps: Floats, multipliers: Floats) -> None:
+        self.index, self.sign = np.append(self.index, variables), np.append(self.sign, signs)
+        self.gap, self.z = np.append(self.gap, gaps), np.append(self.z, multipliers)
+        self.shift = np.append(self.shift, np.zeros(len(gaps)))
 
 
 def unpack(model: Model, point: Point) -> tuple[Floats, Floats]:

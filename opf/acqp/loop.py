@@ -18,6 +18,7 @@ from opf.acqp.interior import Optimality, largest
 from opf.acqp.iterate import Iterate, limit_prices_in_model, pack, unpack
 from opf.acqp.model import Model
 from opf.acqp.monitoring import loaded_limits, monitor, monitor_loaded
+from opf.acqp.ramps import DormantRamps
 from opf.acqp.storage_status import StorageStatus
 from opf.acqp.subproblem import Subproblem, linearise
 from opf.acqp.threads import across_blocks
@@ -59,13 +60,15 @@ class _Loop:
     def __init__(self, model: Model, start: Point, options: SolveOptions, warm: bool) -> None:
         self.began, self.power_flow_s = perf_counter(), 0.0
         self.model, self.options, self.tolerance = model, options, 0.1 * options.balance_tolerance_pu
-        self.system, self.trust = DampedSystem(model), TrustRegion(model)
+        self.trust = TrustRegion(model)
         self.elastic, self.storage = ElasticSlacks(model), StorageStatus(model)
         self.qps = self.inner_iterations = self.short_steps = 0
         self.recent_costs: deque[float] = deque(maxlen=_LEVEL_QPS)
         self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
 
         u, y = unpack(model, start)
+        self.ramps = DormantRamps(model, u, y)
+        self.system = DampedSystem(model)
         at = model.evaluate(u)
         loaded = loaded_limits(model, u, at)
         u, y = (
@@ -107,10 +110,12 @@ class _Loop:
             self.short_steps += 1
 
     def update_model(self) -> None:
-        """Follow the point with storage statuses, elastic slacks and monitored branches, and free it if it jams."""
+        """Follow the point with storage statuses, elastic slacks and monitored limits, and free it if it jams."""
         point = self.point
         forgone = self.storage.assign(point, final=point.barrier <= 1.5e-7 and bool(self.recent_costs))
-        if self.elastic.add_where_needed(point) or forgone is not None:
+        if woken := self.ramps.wake(point):
+            self.system.relink()
+        if self.elastic.add_where_needed(point) or woken or forgone is not None:
             self.at = self.model.evaluate(point.u)
         self.at = monitor_loaded(self.model, point, self.at)
         if self.short_steps >= 2:
@@ -188,7 +193,9 @@ class _Loop:
         self.point, self.short_steps = self.centred(self.point.u, self.point.y, barrier), 0
 
     def packed(self) -> Point:
-        return pack(self.model, self.storage.without_overlap(self.point.u), np.nan_to_num(self.point.y))
+        return pack(
+            self.model, self.ramps.filled_in(self.storage.without_overlap(self.point.u)), np.nan_to_num(self.point.y)
+        )
 
     def outcome(self, status: Status, message: str) -> Outcome:
         point, status, message = (self.best[1], "ok", "") if self.best else (self.packed(), status, message)

@@ -56,6 +56,7 @@ class Model:
         self.tie_row = self.states + np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr))
         self.tie_state = 2 * (block * self.nodes + self.numbering.elimination.node[bus]) + 1
         self.tie_value = ties.data.astype(float)
+        self.link_active = np.ones(len(program.link_rhs), bool)  # the rows of the others are all zeros
         self.limits = np.zeros((0, 3), np.int64)  # block, branch and kind of each monitored limit
         self.monitored = np.zeros((self.blocks, len(self.grids.near), 4), bool)
 

@@ -8,11 +8,11 @@ from opf.acqp.iterate import Iterate
 from opf.acqp.model import Evaluation, Model
 
 # Well under the papers' 95%: a limit that is met from inside costs no iterations, and one that is overshot does.
-_LOADING = 0.7
+LOADING = 0.7
 
 
 def loaded_limits(model: Model, u: Floats, at: Evaluation) -> Ints:
-    return derivatives.limits_near(model.grids, model.state(u), at.mutual, _LOADING, model.monitored)
+    return derivatives.limits_near(model.grids, model.state(u), at.mutual, LOADING, model.monitored)
 
 
 def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
@@ -20,6 +20,11 @@ def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
     model.add_limits(positions)
     added = model.limits[len(model.limits) - len(positions) :]
     return -derivatives.limit_excess(model.grids, model.state(u), at.mutual, added)
+
+
+def slack_on_path(margin: Floats, size: Floats, barrier: float) -> Floats:
+    """A new limit's slack: its margin, or as much as it is overshot by, but never so little that it blocks a step."""
+    return np.maximum(abs(margin), np.minimum(np.sqrt(barrier), 0.1 * size + 1e-3))
 
 
 def monitor_loaded(model: Model, point: Iterate, at: Evaluation) -> Evaluation:
@@ -30,7 +35,7 @@ def monitor_loaded(model: Model, point: Iterate, at: Evaluation) -> Evaluation:
     barrier, margin = point.barrier, monitor(model, point.u, at, positions)
     block, branch, kind = model.limits[-len(positions) :].T
     size = abs(model.grids.limit[model.grids.variant[block], branch, kind])
-    slack = np.maximum(abs(margin), np.minimum(np.sqrt(barrier), 0.1 * size + 1e-3))
+    slack = slack_on_path(margin, size, barrier)
     point.add_slacks(slack, barrier / slack)
     point.y = np.append(point.y, barrier / slack)
     return at._replace(mismatch=np.append(at.mismatch, slack - margin))

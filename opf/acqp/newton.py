@@ -31,10 +31,15 @@ class NewtonSystem:
         self._anchors = 2 * np.flatnonzero(model.grids.anchor[model.grids.variant])
         self._work = np.empty((2, model.blocks, model.nodes, 4))
 
+    def relink(self) -> None:
+        """Follow a change in the model's active links."""
+        self._coupling = Coupling(self._model)
+
     def factor(self, qp: Subproblem, added: Floats, blocks: Bools | None = None) -> Bools | None:
         """Factor with `added` on H's diagonal; again only `blocks`, if given, whose states alone may have changed.
 
-        Returns None if the QP is convex on its constraints, and otherwise the blocks to blame.
+        Returns None if the QP is convex on its constraints, and otherwise the blocks that are not convex alone.
+        If there are none, round-off in the links is to blame.
         """
         model, ports = self._model, self._coupling.ports
         self._qp, self._diagonal = qp, qp.curvature + added
@@ -57,7 +62,7 @@ class NewtonSystem:
             )
         if made_up_for == self._excess.sum():
             return None
-        return wrong if wrong.any() else ~wrong
+        return wrong
 
     def solve(self, top: Floats, bottom: Floats, refinements: int = 0, accuracy: float = 1e-9) -> tuple[Floats, Floats]:
         """Refines until each half's residual is within `accuracy`, or stops improving."""

@@ -160,3 +160,11 @@ def test_a_solve_that_is_cut_short_is_not_ok(options):
     found = solve(single_step("pglib_opf_case118_ieee"), options)
     assert found.status == "failed" and "limit" in found.message
     assert found.residuals.balance_pu > 1e-6
+
+
+@pytest.mark.parametrize("start", ["socp", "flat"])
+def test_ramp_limits_that_are_only_watched_still_hold(start):
+    problem = random_problem(load_network("pglib_opf_case73_ieee_rts"), 3, steps=5, step_h=0.5, ramps=True)
+    found, expected = solve(problem, SolveOptions(start=start)), solve_ipopt(problem).objective
+    assert expected > solve_ipopt(replace(problem, ramps=None)).objective * (1 + 1e-5)
+    assert (found.status, found.objective) == ("ok", pytest.approx(expected, rel=1e-6))
