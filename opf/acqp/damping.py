@@ -32,7 +32,7 @@ class DampedSystem(NewtonSystem):
         self.damping, blamed = np.zeros(model.blocks), None
         while (blamed := self.factor(qp, diagonal, blamed)) is not None:
             if not blamed.any():
-                # A linked variable that is nearly free cancels against its own block. That only gets worse, so this stays.
+                # A linked variable that is nearly free cancels against its block. It only gets worse, so this stays.
                 diagonal[model.states :] += 29 * self._variable_damping
                 self._variable_damping, blamed = 30 * self._variable_damping, None
                 if self._variable_damping > _MOST:
