@@ -47,6 +47,8 @@ def minimise(model: Model, origin: Floats, y: Floats, curvature_prices: Floats) 
         if elastic.add_where_needed(point):
             qp = linearise(model, np.append(qp.origin, np.zeros(len(point.u) - len(qp.origin))), at, curvature_prices)
         state, final = interior.optimality(qp, point), interior.final_barrier(qp, point)
+        if elastic.violation(point) > 1e-6:
+            final *= 100  # multipliers at the elastic price leave less room above round-off
         solved = point.barrier <= 1.5 * final and state.primal < 1e-7 and state.dual < 1e-5
         if solved or iterations == _MOST_ITERATIONS or not system.factor_convex(qp, point):
             return Minimum(point, state, solved, elastic.violation(point), iterations)
