@@ -1,7 +1,6 @@
 """Everything that the controller believes at one time."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +9,6 @@ from forecasts.models import QuantityForecaster, UserModel
 from grid.arrays import Bools, Complexes, Floats
 from grid.network import Network
 from scenarios.events import Event, known_at, storage_available, with_events
-from scenarios.series import SAME_TIME_H
 from scenarios.world import World
 
 
@@ -65,14 +63,6 @@ class Forecaster:
         config = self.world.config
         issued_h = config.forecast.latest_issue_h(now_h, config.time.step_h)
         return Forecast(now_h, issued_h, known_at(self.world.events, now_h), self)
-
-    @cached_property
-    def issue_times_h(self) -> Floats:
-        settings, time = self.world.config.forecast, self.world.config.time
-        interval_h = settings.issue_interval_h(time.step_h)
-        regular = np.arange(np.ceil(time.duration_h / interval_h)) * interval_h
-        times = np.sort(np.append(regular, settings.revision_times_h))
-        return times[(np.diff(times, prepend=-1) > SAME_TIME_H) & (times < time.duration_h - SAME_TIME_H)]
 
 
 def build_forecaster(

@@ -7,7 +7,6 @@ import pytest
 from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.noise import error_std, forecast_errors
-from forecasts.problems import horizon_problem
 from grid.errors import InputError
 from scenarios.loading import load_config
 from scenarios.sections.forecast import ForecastModel
@@ -37,7 +36,8 @@ def test_perfect_bias_and_persistence():
 def test_an_issue_stands_until_the_next():
     settings = {"model": "persistence", "issue_interval_min": 120}
     assert believed(3, forecast=settings)[0] == [2]
-    assert build_forecaster(world_of(forecast=settings)).issue_times_h.tolist() == [0, 2]
+    forecaster = build_forecaster(world_of(forecast=settings))
+    assert [forecaster.issue(now_h).issued_h for now_h in range(4)] == [0, 0, 2, 2]
 
 
 def test_a_measured_step_holds_what_the_plant_has_now():
@@ -135,9 +135,10 @@ def test_a_surprise_is_unknown_until_it_begins_and_its_end_until_it_ends():
     world = world_of(events=events, storage__units=[{"bus": 5, "power_mw": 1, "energy_mwh": 1}])
 
     def view(now_h):
-        problem = horizon_problem(world, build_forecaster(world).issue(now_h), np.arange(now_h, 5.0))
-        out = [(np.flatnonzero(~network.branches.in_service) + 1).tolist() for network in problem.networks]
-        return out, (problem.load_mva.real.sum(axis=1) / CASE9_LOAD_MW).tolist(), problem.storage_available is None
+        forecast, edges = build_forecaster(world).issue(now_h), np.arange(now_h, 5.0)
+        out = [(np.flatnonzero(~network.branches.in_service) + 1).tolist() for network in forecast.networks(edges)]
+        factors = forecast.load_mva(edges).real.sum(axis=1) / CASE9_LOAD_MW
+        return out, factors.tolist(), forecast.storage_available(edges).all()
 
     assert view(0) == ([[], [], [5], []], [1, 1, 1, 1], True)
     assert view(1) == ([[2], [2, 5], [2]], [2, 2, 1], False)
