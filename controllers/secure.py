@@ -80,7 +80,7 @@ class SecureSolver:
 def _with_bound(solution: Solution, result: SecureSolution, name: str) -> Solution:
     """The relaxation of the disturbances that were enforced is a relaxation of them all."""
     last, program = result.last, relaxation(result.step, result.last.chain)
-    prices = last.point.link_prices if program is last.chain.program else None
+    prices = last.point.link_prices if len(program.link_rhs) == len(last.chain.program.link_rhs) else None
     bound = import_module(_BOUNDS[name]).lower_bound(program, prices)
     if not isfinite(bound.value):
         note = f"no lower bound: {bound.message or 'the relaxation gives none'}"

@@ -23,7 +23,7 @@ from opf.formulation import Layout, add_horizon
 from opf.program import Program
 from opf.secure.applied_step import AppliedStep
 from opf.secure.headroom import Levels, add_levels
-from opf.secure.outages import holds_voltage
+from opf.secure.outages import holds_voltage, with_looser_voltages
 from opf.secure.requirement import Disturbance
 from opf.solution import Dispatch
 
@@ -92,8 +92,6 @@ def state_chain(
 
 def relaxation(step: AppliedStep, chain: Chain) -> Program:
     """The program of which a lower bound, or a proof of infeasibility, holds whichever buses saturate."""
-    if not step.requirement.saturate_reactive:
-        return chain.program
     return state_chain(step, chain.disturbances, chain.planned, None).program
 
 
@@ -134,7 +132,14 @@ def _add_member(
     base, bus, live = network.base_mva, network.generators.bus, network.live_generators
     wind = step.wind_in(disturbance.scenario) / base
     load = (problem.load_mva[0] if planned is None else step.net_load_mva(planned, network)) / base
-    block = builder.add_block(network, load - sum_at_buses(problem.wind.bus, wind * ~step.curtailable, len(load)))
+    side = np.zeros(len(load), int) if saturated is None else saturated
+    set_points = holds_voltage(step.network) & (requirement.model == "ac")
+    holds = holds_voltage(network) & (side == 0) & (saturated is not None or not step.may_saturate(network))
+    # The first step already limits the voltages that are held. A relaxation keeps them all, since its cuts use them.
+    held = () if saturated is None else tuple(np.flatnonzero(holds & set_points).tolist())
+    block = builder.add_block(
+        with_looser_voltages(network, held), load - sum_at_buses(problem.wind.bus, wind * ~step.curtailable, len(load))
+    )
 
     lower, upper = (limit / base for limit in step.p_range_mw)
     reach = _reach(step)
@@ -149,7 +154,6 @@ def _add_member(
         injection=1.0 * live,
     )
     q_lower, q_upper = (limit / base for limit in step.q_range_mvar)
-    side = np.zeros(len(load), int) if saturated is None else saturated
     q_lower, q_upper = np.where(side[bus] > 0, q_upper, q_lower), np.where(side[bus] < 0, q_lower, q_upper)
     q = builder.add_quantity(live, q_lower, q_upper, block=block, bus=bus, injection=1j)
     wind_share = builder.add_quantity(
@@ -165,8 +169,6 @@ def _add_member(
         layout.charge[0, :, 0] >= 0, -power, power, block=block, bus=problem.storage.bus, injection=1
     )
 
-    set_points = holds_voltage(step.network) & (requirement.model == "ac")
-    holds = holds_voltage(network) & (side == 0) & (saturated is not None or not step.may_saturate(network))
     widening = 0.0 if first else _WIDENING
     islands = np.bincount(step.island, step.responsive) > 0
     optimised = requirement.optimise_participation

@@ -9,6 +9,7 @@ from grid.arrays import Bools
 from grid.network import Network
 from opf.secure.requirement import Outage
 
+_LOOSENING_PU = 0.1
 _REMEMBERED = 256  # a day asks for the same networks at every step, and each takes a search for islands
 
 
@@ -42,6 +43,14 @@ def holds_voltage(network: Network) -> Bools:
     fleet = network.generators
     able = network.live_generators & (fleet.q_max_mvar > fleet.q_min_mvar)
     return np.bincount(fleet.bus, able, len(network.buses)) > 0
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def with_looser_voltages(network: Network, at_buses: tuple[int, ...]) -> Network:
+    buses, margin = network.buses, _LOOSENING_PU * np.isin(np.arange(len(network.buses)), at_buses)
+    return replace(
+        network, buses=replace(buses, vm_min_pu=buses.vm_min_pu - margin, vm_max_pu=buses.vm_max_pu + margin)
+    )
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -119,6 +119,13 @@ def test_more_scenarios_host_less_wind(tmp_path):
         plan_wind("scenario_case14", tmp_path)
 
 
+def test_the_shipped_plan_meets_its_scenarios():
+    few = {"security.scenarios.count": 25, "security.scenarios.validation_count": 500}
+    summary = plan_wind("wind_planning_case118", overrides=few).summary
+    assert summary["status"] == "ok" and 0 < summary["wind_hosted_mw"] < 2500
+    assert summary["rounds"][-1]["violated"] == 0 and summary["violation_rate"] < summary["violation_bound"]
+
+
 def test_dearer_reserve_hosts_less_wind():
     costed = SMALL_PLAN | {"security.scenarios.count": 50, "planning.objective": "least_cost"}
     cheap, dear = (
