@@ -172,18 +172,17 @@ def _map(sweep: Sweep, rows: str, columns: str, measure: str) -> Chart:
 
 
 def _differences(sweep: Sweep) -> Iterator[Chart]:
-    """Along the cases if there are any, since they hold the forecasts, and otherwise along the first key."""
+    """Along the first factor that leaves the world as it is, or else along the first."""
     table = sweep.differences
-    factor = next(iter(sweep.factors), None)
-    table = table[(table["measure"] == "net_cost") & (table["factor"] == factor) & (table["pairs"] > 0)]
-    alike = (
-        table[[sweep.same_world(*pair) for pair in zip(table["variant"], table["against"], strict=True)]]
-        if len(table)
-        else table
-    )
-    shown = (alike if len(alike) else table).head(_MAX_DIFFERENCES)
-    if shown.empty or factor is None or (factor != CASE and len(sweep.summary["seeds"]) == 1):
+    table = table[(table["measure"] == "net_cost") & (table["pairs"] > 0)]
+    if table.empty:
         return
+    alike = table[list(map(sweep.same_world, table["variant"], table["against"]))]
+    table = table if alike.empty else alike
+    factor = next(key for key in sweep.factors if key in set(table["factor"]))
+    if factor != CASE and len(sweep.summary["seeds"]) == 1:  # it would only repeat the figures above
+        return
+    shown = table[table["factor"] == factor].head(_MAX_DIFFERENCES)
     names = [
         f"{name} − {_label(sweep, other, factor) if factor == CASE else other}"
         for name, other in zip(shown["variant"], shown["against"], strict=True)
@@ -199,5 +198,5 @@ def _differences(sweep: Sweep) -> Iterator[Chart]:
     figure.update_layout(
         yaxis={"type": "category", "autorange": "reversed"}, xaxis={"rangemode": "tozero", "tickformat": ",~r"}
     )
-    caption = f"Both runs of a pair had the same weather. {_INTERVALS} differences.parquet has more."
+    caption = f"Taken seed by seed. {_INTERVALS} differences.parquet has more."
     yield Chart("differences", "Paired differences", caption, figure, wide=len(shown) > 8)
