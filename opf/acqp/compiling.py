@@ -9,22 +9,23 @@ from zlib import crc32
 from numba import njit
 from numba.core import event
 
-# Sums may be reordered and fused, but NaN and infinity keep their meaning: a failure must stay visible.
-_FAST = {"contract", "reassoc", "nsz", "arcp"}
 # Their kernels are called by those of other files. numba's cache would not notice a change to them.
-_SHARED_SOURCES = ("block_ldl.py", "dense.py", "derivatives.py", "simd.py", "stages.py")
+_SHARED_SOURCES = ("block_ldl.py", "compiling.py", "dense.py", "derivatives.py", "simd.py", "stages.py")
 _STAMP = crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the result on disk."""
+    """Compile on first use, and keep the result on disk.
+
+    There is no fastmath: with it, a kernel rounds one way when just compiled and another when read from the cache.
+    """
     function.__qualname__ += f"_{_STAMP:08x}"
-    return njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")(function)
+    return njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel."""
-    return njit(inline="always", fastmath=_FAST, error_model="numpy")(function)
+    return njit(inline="always", error_model="numpy")(function)
 
 
 class _FirstCompile(event.Listener):

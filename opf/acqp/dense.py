@@ -65,9 +65,16 @@ def invert(matrix: Floats, size: int) -> bool:
 @kernel
 def multiply(matrix: Floats, x: Floats, product: Floats) -> None:
     for i in range(len(x)):
-        total, own = matrix[i, i] * x[i], x[i]
+        row, own = matrix[i], x[i]
         for j in range(i):
-            total += matrix[i, j] * x[j]
-        for j in range(i):
-            product[j] += matrix[i, j] * own
-        product[i] = total
+            product[j] += row[j] * own
+        # Four partial sums, in a fixed order, keep the adder busy.
+        a, b, c, d = row[i] * own, 0.0, 0.0, 0.0
+        for j in range(np.uint64(i // 4)):
+            k, one = np.uint64(4) * j, np.uint64(1)
+            a, b = a + row[k] * x[k], b + row[k + one] * x[k + one]
+            k += np.uint64(2)
+            c, d = c + row[k] * x[k], d + row[k + one] * x[k + one]
+        for j in range(i - i % 4, i):
+            a += row[j] * x[j]
+        product[i] = (a + b) + (c + d)
