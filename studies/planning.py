@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controllers.observation import Observation, System
 from controllers.secure import SecureSolver
 from controllers.secure_report import reported, solve_summary
 from forecasts.forecaster import build_forecaster
-from forecasts.problems import horizon_problem
 from grid.arrays import Floats
 from grid.devices import StorageUnits
 from grid.errors import InputError
@@ -135,10 +135,11 @@ def _for_planning(config: Config) -> Config:
 
 
 def _one_hour(world: World) -> HorizonProblem:
-    problem = horizon_problem(world, build_forecaster(world).issue(0.0), np.array([0.0, world.config.time.step_h]))
-    return replace(
-        problem, step_h=np.ones(1), storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None, ramps=None
-    )
+    unknown = np.full(len(world.network.generators), np.nan)
+    observation = Observation(np.array([0.0, world.config.time.step_h]), world.initial_mwh, unknown, unknown)
+    problem = System.of(world).problem(observation, build_forecaster(world).issue(0.0))
+    bare = replace(problem, storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None)
+    return replace(bare, step_h=np.ones(1), ramps=None, shortage=None)
 
 
 def _check_forecast(world: World, forecast_mw: Floats) -> None:
