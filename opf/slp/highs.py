@@ -64,6 +64,8 @@ class LpSolver:
             self.seconds += perf_counter() - began
 
     def _run(self, lp: LinearProgram, basis: highspy.HighsBasis | None) -> Vertex:
+        if perf_counter() >= self._deadline:  # some versions of HiGHS solve on with no time left
+            raise LpError("time limit reached", False)
         highs, matrix = highspy.Highs(), lp.matrix
         highs.silent()
         highs.setOptionValue("time_limit", max(self._deadline - perf_counter(), 0.0))
