@@ -1,6 +1,6 @@
 """The default controller beside IPOPT, on the same problems in one run. Give it an idle machine.
 
-python -m benchmarks.speed [small] [polish] [cold] [horizon] [single] [large] [--cold CONFIG]
+python -m benchmarks.speed [horizon] [large] [small] [polish] [cold] [single] [--cold CONFIG]
 
 Times are wall seconds. Ours run from the problem to the checked solution; IPOPT's leave out building its model.
 """
@@ -71,24 +71,31 @@ def in_own_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def peer_day(horizons, settings):
+    """IPOPT's result for each horizon after the first: the quicker of a cold and a warm start."""
+    model = peer(horizons[0].problem, settings)
+    results = [model.solve()]
+    for horizon in horizons[1:]:
+        warm = model.solve(horizon.problem, warm=results[-1].shifted(shift(horizon.problem)))
+        results.append(min(model.solve(horizon.problem), warm, key=peer_seconds))
+    return results[1:]
+
+
 def small_days():
     header("day", "ours, ms a solve", "IPOPT, ms", "its best settings", "ratio", "largest difference")
     for name, overrides in (("24 buses", {}), ("118 buses", DAY_118)):
-        horizons, peers = record_day("default", overrides)[2], {}
+        horizons = record_day("default", overrides)[2]
+        trials = {label: sum(map(peer_seconds, peer_day(horizons[17:25], PEERS[label]))) for label in PEERS}
+        best = min(trials, key=trials.get)
         ours = [solved(horizon.problem, horizon.guess) for horizon in horizons[1:]]
-        for label, settings in PEERS.items():
-            model = peer(horizons[0].problem, settings)
-            previous, seconds, differences = model.solve(), [], []
-            for horizon, solution in zip(horizons[1:], ours, strict=True):
-                cold = model.solve(horizon.problem)
-                warm = model.solve(horizon.problem, warm=previous.shifted(shift(horizon.problem)))
-                previous = min(cold, warm, key=peer_seconds)
-                seconds.append(peer_seconds(previous))
-                differences.append(abs(solution.objective / previous.objective - 1))
-            peers[label] = np.mean(seconds), max(differences)
-        best, mine = min(peers, key=peers.get), np.mean([solution.timings.total_s for solution in ours])
-        theirs, difference = peers[best]
+        peers = peer_day(horizons, PEERS[best])
+        mine, theirs = np.mean([found.timings.total_s for found in ours]), np.mean(list(map(peer_seconds, peers)))
+        difference = max(abs(a.objective / b.objective - 1) for a, b in zip(ours, peers, strict=True))
         row(name, f"{1e3 * mine:.1f}", f"{1e3 * theirs:.1f}", best, f"{theirs / mine:.1f}×", f"{difference:.0e}")
+
+
+def next_warm_start(problem):
+    return peer(problem, PEERS["adaptive, probing"]).solve().shifted(shift(problem))
 
 
 def polish_day():
@@ -100,15 +107,19 @@ def polish_day():
     row(summary["status"], f"{summary['wall_s']:.1f}", f"{idle:.1%}", f"{counts.max()} iterations", f"{daytime:g}")
     header("step", "ours, s", "iterations", "on one thread, s", "IPOPT cold, s", "warm, s", "ratio", "difference")
     totals = np.zeros(3)
-    for step in POLISH_STEPS:
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        starts = list(pool.map(next_warm_start, [horizons[step - 1].problem for step in POLISH_STEPS]))
+    for step, start in zip(POLISH_STEPS, starts, strict=True):
         problem, guess = horizons[step].problem, horizons[step].guess
-        model = peer(problem, PEERS["adaptive, probing"])
-        previous = model.solve(horizons[step - 1].problem)
-        cold, warm = model.solve(problem), model.solve(problem, warm=previous.shifted(shift(problem)))
+        warm = peer(problem, PEERS["adaptive, probing"]).solve(warm=start)
+        # Only the quicker one counts, so the cold start need not go on once it has lost.
+        cold = peer(problem, ({"max_wall_time": min(peer_seconds(warm), 1e6)}, {})).solve()
         ours, alone, best = solved(problem, guess), solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
         seconds = np.array([ours.timings.total_s, alone.timings.total_s, peer_seconds(best)])
         totals += seconds
-        times = (f"{value:.2f}" for value in (seconds[1], peer_seconds(cold), peer_seconds(warm)))
+        times = (
+            f"{value:.2f}".replace("inf", "slower") for value in (seconds[1], peer_seconds(cold), peer_seconds(warm))
+        )
         ratio, difference = f"{seconds[2] / seconds[0]:.1f}×", f"{ours.objective / best.objective - 1:+.0e}"
         row(step, f"{seconds[0]:.2f}", ours.inner_iterations, *times, ratio, difference)
     ratios = f"{totals[2] / totals[0]:.1f}× ({totals[2] / totals[1]:.1f}× on one thread)"
@@ -209,8 +220,9 @@ def large_day():
 
 
 def main():
-    parts = {"small": small_days, "polish": polish_day, "cold": None, "horizon": long_horizon}
-    parts |= {"single": single_steps, "large": large_day}
+    # Those that report memory come first, since a process inherits its parent's peak.
+    parts = {"horizon": long_horizon, "large": large_day, "small": small_days, "polish": polish_day}
+    parts |= {"cold": None, "single": single_steps}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of: {', '.join(parts)}")
     parser.add_argument("--cold", metavar="CONFIG", default="polish_day", help="whose first horizon to solve cold")
