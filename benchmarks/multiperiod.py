@@ -16,11 +16,25 @@ from grid.cases import load_network
 from opf.methods import solve
 from tests.oracles import IpoptModel, random_problem
 
-NETWORKS = (
-    "case9 case14 case24_ieee_rts case30pwl case39 case_RTS_GMLC case118 pglib_opf_case5_pjm pglib_opf_case30_as__api"
-    " pglib_opf_case57_ieee pglib_opf_case73_ieee_rts__sad pglib_opf_case89_pegase pglib_opf_case162_ieee_dtc"
-    " pglib_opf_case200_activ pglib_opf_case300_ieee pglib_opf_case500_goc pglib_opf_case1354_pegase"
-).split()
+NETWORKS = [
+    "case9",
+    "case14",
+    "case24_ieee_rts",
+    "case30pwl",
+    "case39",
+    "case_RTS_GMLC",
+    "case118",
+    "pglib_opf_case5_pjm",
+    "pglib_opf_case30_as__api",
+    "pglib_opf_case57_ieee",
+    "pglib_opf_case73_ieee_rts__sad",
+    "pglib_opf_case89_pegase",
+    "pglib_opf_case162_ieee_dtc",
+    "pglib_opf_case200_activ",
+    "pglib_opf_case300_ieee",
+    "pglib_opf_case500_goc",
+    "pglib_opf_case1354_pegase",
+]
 PATIENCE_S = 40
 VERDICTS = ("agree", "ours lower", "ours higher", "neither feasible", "only ours feasible", "only IPOPT's feasible")
 
