@@ -6,7 +6,7 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
-from opf.builder import ProgramBuilder
+from opf.builder import ProgramBuilder, Term
 from opf.problem import GAMMA_UNIT_MWH, HorizonProblem
 from opf.program import Program
 
@@ -151,7 +151,7 @@ def _storage(builder: ProgramBuilder, problem: HorizonProblem) -> tuple[Ints, In
         always, lower / base, upper / base, _per_unit(costs, base, np.ones(problem.steps))
     )
     hours = problem.step_h[:, None]
-    terms = [
+    terms: list[Term] = [
         (1.0, energy),
         (-1.0, _earlier(energy)),
         (-units.energy_gain(1.0, 0.0, hours), charge),

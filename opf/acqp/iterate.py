@@ -89,9 +89,9 @@ def pack(model: Model, u: Floats, y: Floats) -> Point:
         origin[islands.label[islands.references]] = angle[block, islands.references]
         angle[block] -= origin[islands.label]
     limit_prices = np.zeros((model.blocks, len(networks[0].branches), 4))
-    block, branch, kind = model.limits.T
+    blocks, branch, kind = model.limits.T
     binding = np.maximum(y[model.first_limit :], 0) * model.price_scale
-    limit_prices[block, numbering.branch[branch], numbering.limit_kind[branch, kind]] = binding
+    limit_prices[blocks, numbering.branch[branch], numbering.limit_kind[branch, kind]] = binding
     x, lower, upper = u[model.devices], model.program.lower, model.program.upper
     return Point(
         x=np.where(x - lower < _ON_BOUND, lower, np.where(upper - x < _ON_BOUND, upper, x)),

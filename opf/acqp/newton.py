@@ -52,7 +52,8 @@ class NewtonSystem:
         own = (model.state(self._diagonal), model.state(self._row_yielding), crossed)
         factors = (self._pivots, self._upper, self._excess)
         model.spread(_factor_blocks, model.grids, ports, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
-        wrong, made_up_for = self._excess != 0, 0
+        wrong = self._excess != 0
+        made_up_for: int | None = 0
         if len(self._coupling.link_row):
             # A block need not be convex alone, since links may hold it. The count over the whole system decides.
             self._coupling.assemble(qp.columns, self._yielding, single)

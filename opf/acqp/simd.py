@@ -8,6 +8,8 @@ from numba.extending import intrinsic
 
 TILE_ROWS, TILE_COLUMNS, TILE_DEPTH = 4, 16, 16
 
+_intrinsic: Any = intrinsic  # its stub does not know that callers leave out the typing context
+
 
 def _subtract_tile(
     builder: Any, target: Any, left: Any, right: Any, shape: tuple[int, int, int], strides: tuple[Any, Any], lanes: int
@@ -40,7 +42,7 @@ def _data(context: Any, builder: Any, signature: Any, values: Any, argument: int
     return builder.gep(context.make_array(signature.args[argument])(context, builder, values[argument]).data, [offset])
 
 
-@intrinsic
+@_intrinsic
 def subtract_block_product(typing: Any, target: Any, i: Any, left: Any, j: Any, right: Any, k: Any) -> Any:
     """target[i] −= left[j]ᵀ·right[k], for contiguous arrays of 4×4 blocks."""
 
@@ -54,7 +56,7 @@ def subtract_block_product(typing: Any, target: Any, i: Any, left: Any, j: Any, 
     return types.void(target, types.intp, left, types.intp, right, types.intp), generate
 
 
-@intrinsic
+@_intrinsic
 def subtract_tile_product(typing: Any, target: Any, left: Any, right: Any, stride: Any, row: Any, column: Any) -> Any:
     """One tile of target −= leftᵀ·right. All are contiguous with rows of length `stride`; left and right have
     TILE_DEPTH rows."""

@@ -132,12 +132,12 @@ def _multiply_rest(
             bottom[row] += columns.value[e] * d[place]
         top[place] = total
     for i in range(len(limits)):
-        row = len(y) - len(limits) + i
+        own = len(y) - len(limits) + i
         for c in range(4):
             node = grids.near[limits[i, 1]] if c < 2 else grids.far[limits[i, 1]]
-            place = 2 * (limits[i, 0] * nodes + node) + (c & 1)
-            top[place] += limit_gradients[i, c] * y[row]
-            bottom[row] += limit_gradients[i, c] * d[place]
+            state = 2 * (limits[i, 0] * nodes + node) + (c & 1)
+            top[state] += limit_gradients[i, c] * y[own]
+            bottom[own] += limit_gradients[i, c] * d[state]
     for e in range(len(tie_row)):
         top[tie_state[e]] += tie_value[e] * y[tie_row[e]]
         bottom[tie_row[e]] += tie_value[e] * d[tie_state[e]]
