@@ -6,6 +6,7 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
+from grid.devices import range_within_reach
 from opf.builder import ProgramBuilder, Term
 from opf.problem import GAMMA_UNIT_MWH, HorizonProblem
 from opf.program import Program
@@ -81,10 +82,7 @@ def output_range(problem: HorizonProblem, reactive: bool) -> tuple[Floats, Float
     move[1:][~(running[1:] & running[:-1])] = np.inf
     previous = ramps.previous_q_mvar if reactive else ramps.previous_p_mw
     if previous is not None:
-        lower[0], upper[0] = (
-            np.minimum(np.fmax(lower[0], previous - move[0]), upper[0]),
-            np.maximum(np.fmin(upper[0], previous + move[0]), lower[0]),
-        )
+        lower[0], upper[0] = range_within_reach(lower[0], upper[0], previous, move[0])
     move[0] = np.inf
     # The same holds later: a range that jumps out of reach lifts the ramp limit for that step.
     least, most = lower[0], upper[0]

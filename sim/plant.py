@@ -9,6 +9,7 @@ from controllers.decision import SetPoints
 from controllers.observation import System
 from controllers.plan import NEGLIGIBLE_MW
 from grid.arrays import Bools, Complexes, Floats
+from grid.devices import range_within_reach
 from grid.errors import InputError
 from grid.network import Network
 from sim.balancing import Balancing, Operation
@@ -75,10 +76,7 @@ class Plant:
             return network
 
         def narrowed(lower: Floats, upper: Floats, previous: Floats, rate: Floats | None) -> tuple[Floats, Floats]:
-            move = np.inf if rate is None else rate * self._ramp_hours
-            return np.minimum(np.fmax(lower, previous - move), upper), np.maximum(
-                np.fmin(upper, previous + move), lower
-            )
+            return range_within_reach(lower, upper, previous, np.inf if rate is None else rate * self._ramp_hours)
 
         p_min, p_max = narrowed(fleet.p_min_mw, fleet.p_max_mw, origin.p_mw, ramps.p_mw_per_h)
         q_min, q_max = narrowed(fleet.q_min_mvar, fleet.q_max_mvar, origin.q_mvar, ramps.q_mvar_per_h)
