@@ -37,15 +37,15 @@ class Minimum(NamedTuple):
     iterations: int
 
 
-def minimise(model: Model, origin: Floats, y: Floats, curvature_prices: Floats) -> Minimum:
-    """Solve the QP at `origin`, whose Hessian is the Lagrangian's at `curvature_prices`, from the multipliers y."""
-    at = model.evaluate(origin)
-    qp = linearise(model, origin, at, curvature_prices)
+def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
+    """Solve the QP at `origin`, with the cost's curvature only, from the multipliers y."""
+    at, no_prices = model.evaluate(origin), np.zeros(len(y))
+    qp = linearise(model, origin, at, no_prices)
     point, system, elastic = interior.centred(qp, y, 0.1), DampedSystem(model), ElasticSlacks(model)
     iterations = 0
     while True:
         if elastic.add_where_needed(point):
-            qp = linearise(model, np.append(qp.origin, np.zeros(len(point.u) - len(qp.origin))), at, curvature_prices)
+            qp = linearise(model, np.append(qp.origin, np.zeros(len(point.u) - len(qp.origin))), at, no_prices)
         state, final = interior.optimality(qp, point), interior.final_barrier(qp, point)
         if elastic.violation(point) > 1e-6:
             final *= 100  # multipliers at the elastic price leave less room above round-off
@@ -84,7 +84,7 @@ def solve_qp(
         limited = np.isfinite(model.grids.limit[model.grids.variant])
         positions = np.flatnonzero(monitored[:, model.numbering.branch, None] & limited)
         u, y = np.append(u, monitor(model, u, model.evaluate(u), positions)), np.append(y, np.zeros(len(positions)))
-        solution = minimise(model, u, y, np.zeros(len(y)))
+        solution = minimise(model, u, y)
         point, state = solution.point, solution.state
         found = pack(model, point.u, point.y)
         injected = (program.injection_matrix() @ found.x).reshape(program.load.shape)
