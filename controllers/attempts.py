@@ -38,7 +38,7 @@ def attempt(
 
 def fresh_options(options: SolveOptions, was_warm: bool) -> SolveOptions:
     """For a second try: the configured start, or another if that is the one that just failed."""
-    return options if was_warm else replace(options, start="socp" if options.start == "flat" else "flat")
+    return options if was_warm else replace(options, start=options.other_start)
 
 
 def was_interrupted(error: BaseException | None) -> bool:

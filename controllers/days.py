@@ -6,11 +6,11 @@ A day is 24 hours counted from the run's start. The last one ends with the run.
 import numpy as np
 
 from controllers.observation import System
-from controllers.plan import SAME_TIME_H
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf.problem import EnergyGoal
 from scenarios.config import Controller as ControllerConfig
+from scenarios.series import SAME_TIME_H
 
 DAY_H = 24.0
 PAPER_SCHEDULE = ((15.0, 1e2), (17.0, 1e3), (19.0, 1e4), (21.0, 1e5), (24.0, 1e6))  # (until hour, γ)

@@ -8,9 +8,9 @@ from controllers.decision import Decision, SetPoints, State
 from grid.arrays import Bools, Floats, Ints
 from opf.problem import HorizonProblem
 from opf.solution import Dispatch, Guess, Prices, Solution
+from scenarios.series import SAME_TIME_H
 
 NEGLIGIBLE_MW = 1e-4  # an interior-point solution comes this close to a bound without touching it
-SAME_TIME_H = 1e-9
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,11 @@ from controllers.decision import Controller, Decision, State
 from controllers.observation import Observation, System
 from controllers.plan import Plan
 from controllers.safe import old_plan_step, safe_dispatch
-from controllers.secure import NO_SECURITY, SecureSolver, step_columns
+from controllers.secure import SecureSolver
+from controllers.secure_report import NO_SECURITY, step_columns
 from controllers.terminal import TerminalPolicy, configured_policy
 from forecasts.forecaster import Forecast
+from grid.messages import joined
 from opf import methods
 from opf.problem import HorizonProblem
 from opf.solution import Guess, Solution
@@ -57,7 +59,7 @@ class RecedingHorizon(Controller):
             day_plan_s=day_plan_s,
             columns=(NO_SECURITY if self.secure else {}) | decision.columns,
             fallback=decision.fallback or ("no_day_plan" if self.policy.fault else ""),
-            message="; ".join(filter(None, [decision.message, self.policy.fault])),
+            message=joined(decision.message, self.policy.fault),
         )
 
     def _solve_or_fall_back(self, problem: HorizonProblem, observation: Observation, solve: Solver) -> Decision:

@@ -44,10 +44,8 @@ def safe_dispatch(problem: HorizonProblem) -> Decision:
     fraction = np.clip((demand - np.bincount(island, lower, islands)) / np.where(room > 0, room, 1), 0, 1)
     p = lower + fraction[island] * (upper - lower)
 
-    magnitude = abs(buses.voltage_pu)
-    magnitude[fleet.bus[network.live_generators]] = fleet.vm_pu[network.live_generators]
-    voltage = np.clip(magnitude, buses.vm_min_pu, buses.vm_max_pu) * np.exp(1j * np.angle(buses.voltage_pu))
     prices = np.zeros(islands)
     np.maximum.at(prices, island[p > lower], fleet.costs.marginal(p)[p > lower])
-    set_points = SetPoints(network.live_generators, p, fleet.q_mvar, voltage, np.zeros(len(problem.storage)))
+    resting_mw = np.zeros(len(problem.storage))
+    set_points = SetPoints(network.live_generators, p, fleet.q_mvar, network.case_voltage_pu(), resting_mw)
     return Decision(set_points, prices[label])

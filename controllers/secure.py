@@ -1,15 +1,16 @@
 """Solves a horizon so that its applied step withstands wind scenarios, outages or both."""
 
 from dataclasses import replace
-from importlib import import_module
 from math import isfinite
 from time import perf_counter
 
 from controllers.secure_inputs import describe_requirement, static_requirement
-from controllers.secure_report import NO_SECURITY, reported, run_summary, solve_summary, step_columns
+from controllers.secure_report import reported
 from forecasts.wind_scenarios import scenario_source
 from grid.arrays import Floats
-from opf.options import SolveOptions
+from grid.messages import joined
+from opf.methods import bounding_module
+from opf.options import Bound, SolveOptions
 from opf.problem import HorizonProblem
 from opf.secure.chain import relaxation
 from opf.secure.search import SecureSolution, solve_secure
@@ -17,10 +18,6 @@ from opf.solution import Guess, Solution
 from scenarios.config import Config
 from scenarios.randomness import stream
 from scenarios.world import World
-
-__all__ = ["NO_SECURITY", "SecureSolver", "is_secure", "run_summary", "solve_summary", "step_columns"]
-
-_BOUNDS = {"socp": "opf.convex.bound", "sdp": "opf.exact.bound"}
 
 
 def is_secure(config: Config) -> bool:
@@ -77,16 +74,16 @@ class SecureSolver:
         return self.source.fresh(forecast_mw, lead_h, stream(self.config.seed, "fresh wind scenarios"))
 
 
-def _with_bound(solution: Solution, result: SecureSolution, name: str) -> Solution:
+def _with_bound(solution: Solution, result: SecureSolution, name: Bound) -> Solution:
     """The relaxation of the disturbances that were enforced is a relaxation of them all."""
     last, program = result.last, relaxation(result.step, result.last.chain)
     prices = last.point.link_prices if len(program.link_rhs) == len(last.chain.program.link_rhs) else None
-    bound = import_module(_BOUNDS[name]).lower_bound(program, prices)
+    bound = bounding_module(name).lower_bound(program, prices)
     if not isfinite(bound.value):
         note = f"no lower bound: {bound.message or 'the relaxation gives none'}"
-        return replace(solution, message="; ".join(filter(None, [solution.message, note])))
+        return replace(solution, message=joined(solution.message, note))
     from opf.convex.bound import relative_gap
 
     details = solution.details | {"bound": name, "gap_pct": 100 * relative_gap(solution.objective, bound.value)}
-    message = "; ".join(filter(None, [solution.message, bound.message]))
+    message = joined(solution.message, bound.message)
     return replace(solution, lower_bound=bound.value, details=details, message=message)

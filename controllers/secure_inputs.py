@@ -64,7 +64,7 @@ def _outages(network: Network, kind: Literal["branch", "generator"], rows: Rows)
 
 def reserve_costs(network: Network, settings: ReserveConfig) -> Costs | None:
     """C̃ of (8.1a): a multiple of the energy cost without its constant term, plus a price."""
-    energy, count = network.generators.costs, int((~network.is_converter).sum())
+    energy, count = network.generators.costs, network.case_generators
     if isinstance(settings.price, tuple) and len(settings.price) != count:
         raise InputError(
             f"security.reserves.price: there are {len(settings.price)} prices for the {count} generators of "

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from grid.arrays import Floats
+from grid.messages import joined
 from opf.options import SolveOptions
 from opf.secure.guarantee import violation_bound
 from opf.secure.search import SecureSolution
@@ -57,7 +58,7 @@ def reported(result: SecureSolution, beta: float, options: SolveOptions, fresh_m
         if fresh_mw is not None and len(fresh_mw) and solution.usable:
             details |= _measured(result, fresh_mw, options.limit_tolerance_pu)
     more = [f"{len(unsecured) - _REASONS_IN_MESSAGE} more"] * (len(unsecured) > _REASONS_IN_MESSAGE)
-    message = "; ".join(filter(None, [solution.message, *unsecured[:_REASONS_IN_MESSAGE], *more]))
+    message = joined(solution.message, *unsecured[:_REASONS_IN_MESSAGE], *more)
     return replace(solution, message=message, details=solution.details | {"security": details})
 
 

@@ -9,10 +9,11 @@ from controllers.day_plan import day_problem, energy_at, solve_day
 from controllers.days import DAY_H, day_around, elastic_goal, reach_mwh, scheduled_gamma
 from controllers.decision import State
 from controllers.observation import Observation, System
-from controllers.plan import SAME_TIME_H, Plan
+from controllers.plan import Plan
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf.problem import EnergyGoal, HorizonProblem, Terminal
+from scenarios.series import SAME_TIME_H
 
 _REFERENCE_STEPS = 6
 

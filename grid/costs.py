@@ -40,6 +40,11 @@ class Costs:
             join([curve.jumps for curve in curves], 0.0),
         )
 
+    def per_unit(self, base_mva: float, hours: Floats | float) -> "Costs":
+        """From $/h of MW to $ of p.u., over `hours`, which broadcast against the leading shape."""
+        weight, powers = np.asarray(hours)[..., None], base_mva ** np.arange(self.polynomial.shape[-1])
+        return Costs(weight * self.polynomial * powers, self.kinks / base_mva, weight * self.jumps * base_mva)
+
     def __call__(self, p: Floats) -> Floats:
         total = (self.jumps * np.maximum(p[..., None] - self.kinks, 0)).sum(axis=-1)
         return total + (self.polynomial * p[..., None] ** np.arange(self.polynomial.shape[-1])).sum(axis=-1)

@@ -106,6 +106,11 @@ class Network:
         """(generators,) the rows that stand for ends of DC lines."""
         return np.isin(np.arange(len(self.generators)), [self.dc_lines.sending, self.dc_lines.receiving])
 
+    @property
+    def case_generators(self) -> int:
+        """How many rows the case's own generator table has. Converters follow them."""
+        return len(self.generators) - 2 * len(self.dc_lines)
+
     @cached_property
     def islands(self) -> Islands:
         buses, branches, generators = self.buses, self.branches, self.generators
@@ -134,6 +139,16 @@ class Network:
         return live
 
     @cached_property
+    def live_machines(self) -> Bools:
+        """The live generators that are not converters, and so can answer an imbalance."""
+        return self.live_generators & ~self.is_converter
+
+    @cached_property
+    def has_generator(self) -> Bools:
+        """(buses,) a live one."""
+        return np.bincount(self.generators.bus, self.live_generators, len(self.buses)) > 0
+
+    @cached_property
     def admittances(self) -> Complexes:
         """(branches, 4) y_ff, y_ft, y_tf, y_tt in p.u.; zero for a branch that is not live."""
         branches, live = self.branches, self.live_branches
@@ -147,3 +162,18 @@ class Network:
         if self.generators.reactive_costs is not None:
             cost = cost + self.generators.reactive_costs(q_mvar)
         return float(cost[self.live_generators].sum())
+
+    def case_voltage_pu(self) -> Complexes:
+        """The case's voltages with its generators' set-points, within limits, and with each reference at angle 0."""
+        buses, generators, islands = self.buses, self.generators, self.islands
+        magnitude = abs(buses.voltage_pu)
+        magnitude[generators.bus[self.live_generators]] = generators.vm_pu[self.live_generators]
+        magnitude = np.clip(np.where(magnitude > 0, magnitude, 1), buses.vm_min_pu, buses.vm_max_pu)
+        angle, origin = np.angle(buses.voltage_pu), np.zeros(len(buses))
+        origin[islands.label[islands.references]] = angle[islands.references]
+        return np.where(islands.energised, magnitude * np.exp(1j * (angle - origin[islands.label])), 1)
+
+    def branch_label(self, branch: int) -> str:
+        """Its row from 1 and its buses' numbers, as in "7 (3–24)"."""
+        number = self.buses.number
+        return f"{branch + 1} ({number[self.branches.from_bus[branch]]}–{number[self.branches.to_bus[branch]]})"

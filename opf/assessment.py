@@ -3,7 +3,9 @@
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.flows import angle_differences_rad, branch_flows_mva, bus_outflow_mva, sum_at_buses
+from grid.flows import bus_outflow_mva, sum_at_buses
+from grid.limits import limit_excesses, outside
+from grid.messages import joined
 from grid.network import Network
 from opf.formulation import energy_terms, output_range, storage_power_mw
 from opf.options import SolveOptions
@@ -18,7 +20,7 @@ def assess(
     found = residuals(problem, dispatch)
     feasible = found.balance_pu <= options.balance_tolerance_pu and found.limits_pu <= options.limit_tolerance_pu
     if not feasible and claim in ("ok", "feasible"):
-        claim, message = "failed", f"{message}; " * bool(message) + f"the point is not feasible: {found.worst}"
+        claim, message = "failed", joined(message, f"the point is not feasible: {found.worst}")
     cost = generation_cost(problem, dispatch)
     return Solution(claim, dispatch, prices, cost + other_costs(problem, dispatch), cost, found, message=message)
 
@@ -58,10 +60,6 @@ def _label(problem: HorizonProblem, kind: str, index: int) -> str:
     return f"{kind} {index + 1 if names is None else names[index]}"
 
 
-def _outside(values: Floats, lower: Floats | float, upper: Floats) -> Floats:
-    return np.maximum(lower - values, values - upper)
-
-
 def _network_excesses(problem: HorizonProblem, dispatch: Dispatch) -> dict[tuple[str, str], Floats]:
     first, count = problem.network, len(problem.network.buses)
     supply = sum_at_buses(first.generators.bus, dispatch.p_mw - dispatch.surplus_mw + 1j * dispatch.q_mvar, count)
@@ -73,15 +71,10 @@ def _network_excesses(problem: HorizonProblem, dispatch: Dispatch) -> dict[tuple
     balance, magnitude = np.empty((2, problem.steps, count))
     rating, angle = np.empty((2, problem.steps, len(first.branches)))
     for network, steps in _steps_by_network(problem).items():
-        voltage, buses, branches = dispatch.voltage_pu[steps], network.buses, network.branches
+        voltage = dispatch.voltage_pu[steps]
         balance[steps] = abs(bus_outflow_mva(network, voltage) - supply[steps]) / network.base_mva
-        magnitude[steps] = np.where(
-            network.islands.energised, _outside(abs(voltage), buses.vm_min_pu, buses.vm_max_pu), 0
-        )
-        s_from, s_to = branch_flows_mva(network, voltage)
-        rating[steps] = (np.maximum(abs(s_from), abs(s_to)) - branches.rating_mva) / network.base_mva
-        excess = _outside(angle_differences_rad(network, voltage), branches.angle_min_rad, branches.angle_max_rad)
-        angle[steps] = np.where(network.live_branches, excess, 0)
+        beyond = limit_excesses(network, voltage)
+        magnitude[steps], rating[steps], angle[steps] = beyond.voltage_pu, beyond.rating_pu, beyond.angle_rad
     return {
         ("power balance", "bus"): balance,
         ("voltage limit", "bus"): magnitude,
@@ -99,19 +92,19 @@ def _device_excesses(problem: HorizonProblem, dispatch: Dispatch) -> dict[tuple[
     excesses = {}
     for name, output, reactive in (("active", dispatch.p_mw, False), ("reactive", dispatch.q_mvar, True)):
         lower, upper, move = output_range(problem, reactive)
-        excesses[f"{name} power limit", "generator"] = np.where(running, _outside(output, lower, upper), abs(output))
+        excesses[f"{name} power limit", "generator"] = np.where(running, outside(output, lower, upper), abs(output))
         excesses[f"{name} ramp limit", "generator"] = abs(np.diff(output, axis=0, prepend=output[:1])) - move
     lines = problem.network.dc_lines
     lost = (1 - lines.loss_factor) * dispatch.p_mw[:, lines.sending] + dispatch.p_mw[:, lines.receiving] + lines.loss_mw
     excesses["transfer", "DC line"] = abs(lost) * running[:, lines.sending]
-    excesses["available power", "wind site"] = _outside(dispatch.wind_mw, 0, problem.wind_available_mw)
+    excesses["available power", "wind site"] = outside(dispatch.wind_mw, 0, problem.wind_available_mw)
     charge, discharge, energy = dispatch.charge_mw, dispatch.discharge_mw, dispatch.energy_mwh
     power = storage_power_mw(problem)
     gain = problem.storage.energy_gain(charge, discharge, problem.step_h[:, None])
     excesses |= {
-        ("power limit", "storage unit"): np.maximum(_outside(charge, 0, power), _outside(discharge, 0, power)),
+        ("power limit", "storage unit"): np.maximum(outside(charge, 0, power), outside(discharge, 0, power)),
         ("charging while discharging", "storage unit"): np.minimum(charge, discharge),
-        ("energy limit", "storage unit"): _outside(energy, *energy_terms(problem)[:2]),
+        ("energy limit", "storage unit"): outside(energy, *energy_terms(problem)[:2]),
         ("energy balance", "storage unit"): abs(np.diff(energy, axis=0, prepend=problem.initial_mwh[None]) - gain),
     }
     return {name: excess / problem.network.base_mva for name, excess in excesses.items()}

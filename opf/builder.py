@@ -53,6 +53,7 @@ class ProgramBuilder:
         self._voltage_entries = _Columns(float, int, int)
         self._products = _Columns(int, int, int, float)
         self._exclusive = _Columns(int, int)
+        self._ramp_changes = _Columns(int)
 
     def add_block(self, network: Network, load: Complexes) -> int:
         self._networks.append(network)
@@ -114,6 +115,12 @@ class ProgramBuilder:
             self._higher_costs.append((columns[..., 0][present], higher[present]))
         return columns
 
+    def add_ramp_change(self, present: Bools, reach: Floats) -> Ints:
+        """A quantity within ±reach, for the move from one step to the next. It must enter one link, with rhs 0."""
+        change = self.add_quantity(present, -reach, reach)
+        self._ramp_changes.add(present, change[..., 0])
+        return change
+
     def add_links(
         self,
         present: Bools,
@@ -167,4 +174,5 @@ class ProgramBuilder:
             link_rhs=rhs,
             stage=stage,
             exclusive=np.stack(self._exclusive.arrays(), axis=1),
+            ramp_changes=self._ramp_changes.arrays()[0],
         )

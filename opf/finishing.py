@@ -39,7 +39,7 @@ def balance(problem: HorizonProblem, dispatch: Dispatch) -> tuple[Dispatch, Bool
     converged = np.zeros(problem.steps, bool)
     for step, network in enumerate(problem.networks):
         least, most = _within_ramps(lower[step], upper[step], move, p, step)
-        weight = np.clip(network.generators.p_max_mw, 1.0, 1e6) * (network.live_generators & ~network.is_converter)
+        weight = np.clip(network.generators.p_max_mw, 1.0, 1e6) * network.live_machines
         available = problem.wind_available_mw[step]
         movers = (
             Balancers(network.generators.bus, weight, most - p[step], p[step] - least),

@@ -59,12 +59,6 @@ def _earlier(quantity: Ints) -> Ints:
     return np.concatenate([np.full_like(quantity[:1], -1), quantity[:-1]])
 
 
-def _per_unit(costs: Costs, base: float, hours: Floats) -> Costs:
-    weight = hours[:, None, None]
-    powers = base ** np.arange(costs.polynomial.shape[-1])
-    return Costs(weight * costs.polynomial * powers, costs.kinks / base, weight * costs.jumps * base)
-
-
 def output_range(problem: HorizonProblem, reactive: bool) -> tuple[Floats, Floats, Floats]:
     """Each generator's least and greatest output, and its greatest move from the step before: (steps, generators).
 
@@ -103,12 +97,12 @@ def _generator_output(
     if curves[0] is None:
         output = builder.add_quantity(running, lower, upper, block=steps, bus=bus, injection=injection)
     else:
-        costs = _per_unit(Costs.stack([curve for curve in curves if curve is not None]), base, problem.step_h)
+        costs = Costs.stack([curve for curve in curves if curve is not None]).per_unit(base, problem.step_h[:, None])
         output = builder.add_priced_quantity(running, lower, upper, costs, block=steps, bus=bus, injection=injection)
     can_bind = np.zeros_like(running)
     can_bind[1:] = move[1:] < np.maximum(upper[1:] - lower[:-1], upper[:-1] - lower[1:])
     if can_bind.any():
-        change = builder.add_quantity(can_bind, -move, move)
+        change = builder.add_ramp_change(can_bind, move)
         terms = [(1.0, output), (-1.0, _earlier(output)), (-1.0, change)]
         link_rows["ramp_q" if reactive else "ramp_p"] = builder.add_links(can_bind, steps, terms)
     return output
@@ -145,9 +139,7 @@ def _storage(builder: ProgramBuilder, problem: HorizonProblem) -> tuple[Ints, In
     builder.add_exclusive(charge, discharge)
     always = np.ones(power.shape, bool)
     lower, upper, costs = energy_terms(problem)
-    energy = builder.add_priced_quantity(
-        always, lower / base, upper / base, _per_unit(costs, base, np.ones(problem.steps))
-    )
+    energy = builder.add_priced_quantity(always, lower / base, upper / base, costs.per_unit(base, 1.0))
     hours = problem.step_h[:, None]
     terms: list[Term] = [
         (1.0, energy),

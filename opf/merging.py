@@ -9,11 +9,12 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from grid.arrays import Floats, Ints
 from grid.flows import sum_at_buses
+from grid.messages import joined
 from grid.network import Branches, Buses, Network
 from opf.finishing import balance, judge
 from opf.options import SolveOptions
 from opf.problem import HorizonProblem
-from opf.solution import Dispatch, Guess, Prices, Solution, Timings
+from opf.solution import Dispatch, Guess, Prices, Solution
 
 Method = Callable[[HorizonProblem, SolveOptions, Guess | None], Solution]
 
@@ -136,12 +137,7 @@ def solve_merged(method: Method, problem: HorizonProblem, options: SolveOptions,
     if options.time_limit_s is not None:
         options = replace(options, time_limit_s=max(options.time_limit_s - (perf_counter() - began), 0.0))
     full = method(problem, options, guess)
-    full = replace(
-        full,
-        iterations=small.iterations + full.iterations,
-        inner_iterations=small.inner_iterations + full.inner_iterations,
-        timings=Timings(*(getattr(small.timings, f.name) + getattr(full.timings, f.name) for f in fields(Timings))),
-    )
+    full = full.with_effort_of(small, full)
     return _annotated(full, f"{note}, but {cause}, so the whole network was solved", removed, whole=True)
 
 
@@ -150,17 +146,11 @@ def _map_back(problem: HorizonProblem, merger: Merger, small: Solution, options:
     dispatch, prices = merger.expand(problem, small)
     dispatch, _ = balance(problem, dispatch)
     mapped = judge(problem, dispatch, prices, options, small.status, small.message)
-    return replace(
-        mapped,
-        iterations=small.iterations,
-        inner_iterations=small.inner_iterations,
-        timings=small.timings,
-        details=small.details,
-    )
+    return replace(mapped, details=small.details).with_effort_of(small)
 
 
 def _annotated(solution: Solution, note: str, merged: int, whole: bool) -> Solution:
-    message = "; ".join(filter(None, [solution.message, note]))
+    message = joined(solution.message, note)
     return replace(
         solution, message=message, details=solution.details | {"merged_buses": merged, "solved_whole": whole}
     )

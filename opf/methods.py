@@ -3,8 +3,9 @@
 from dataclasses import replace
 from importlib import import_module
 from time import perf_counter
+from types import ModuleType
 
-from opf.options import SolveOptions
+from opf.options import Bound, SolveOptions
 from opf.problem import HorizonProblem
 from opf.solution import Guess, Solution
 
@@ -29,5 +30,10 @@ def solve(problem: HorizonProblem, options: SolveOptions | None = None, guess: G
     else:
         solution = method(problem, options, guess)
     if options.bound is not None:
-        solution = import_module(_BOUNDS[options.bound]).certify(problem, solution)
+        solution = bounding_module(options.bound).certify(problem, solution)
     return replace(solution, timings=replace(solution.timings, total_s=perf_counter() - began))
+
+
+def bounding_module(bound: Bound) -> ModuleType:
+    """It has `certify` for a horizon problem, and `lower_bound` for any program."""
+    return import_module(_BOUNDS[bound])

@@ -25,3 +25,8 @@ class SolveOptions:
     merge_below_pu: float = 0.0  # join the ends of branches of lower impedance
     slp: SlpOptions = field(default_factory=SlpOptions)
     global_search: GlobalOptions = field(default_factory=GlobalOptions)
+
+    @property
+    def other_start(self) -> Start:
+        """The one to try when `start` has failed."""
+        return "socp" if self.start == "flat" else "flat"

@@ -1,6 +1,6 @@
 """The one solution type that every method returns. Arrays have the step first."""
 
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any, Literal
 
 from grid.arrays import Complexes, Floats, Ints
@@ -86,6 +86,15 @@ class Solution:
     @property
     def usable(self) -> bool:
         return self.status in ("ok", "feasible")
+
+    def with_effort_of(self, *solves: "Solution") -> "Solution":
+        """This solution, with the iterations and times of all the solves that led to it."""
+        return replace(
+            self,
+            iterations=sum(solve.iterations for solve in solves),
+            inner_iterations=sum(solve.inner_iterations for solve in solves),
+            timings=sum((solve.timings for solve in solves), Timings()),
+        )
 
     def guess(self, steps: Ints) -> Guess:
         """A warm start for a horizon whose step k resembles this one's `steps[k]`."""

@@ -8,9 +8,12 @@ from grid.arrays import Floats
 from grid.flows import sum_at_buses
 from opf.convex.cones import ModelError
 from opf.convex.devices import shift_injections
-from opf.convex.linear_network import case_voltage
+from opf.formulation import Layout
 from opf.options import Start
+from opf.problem import HorizonProblem
 from opf.program import Point, Program
+from opf.solution import Guess
+from opf.translation import write_point
 
 ROUGH = 1e-3  # all the accuracy that a start needs
 
@@ -19,6 +22,16 @@ ROUGH = 1e-3  # all the accuracy that a start needs
 class StartingPoint(Point):
     start: Start = "flat"  # the kind that was used
     message: str = ""  # why that is not the kind that was asked for
+
+
+def first_point(
+    problem: HorizonProblem, program: Program, layout: Layout, start: Start, guess: Guess | None
+) -> tuple[Point, str]:
+    """The guess, or else a start of that kind; and what the user should be told about it."""
+    if guess is not None:
+        return write_point(problem, program, layout, guess), ""
+    point = starting_point(program, start)
+    return point, point.message
 
 
 def starting_point(program: Program, start: Start, tolerance: float = ROUGH) -> StartingPoint:
@@ -72,5 +85,5 @@ def _case_start(program: Program) -> Point:
     )
     return Point(
         shift_injections(program, x, scheduled - program.injection_matrix() @ x),
-        np.array([case_voltage(n) for n in program.networks]),
+        np.array([n.case_voltage_pu() for n in program.networks]),
     )

@@ -21,7 +21,7 @@ GeneratorRows = list[tuple[str, GeneratorRow]]
 
 
 def read_generator_rows(settings: GeneratorSettings, network: Network, shelf: Shelf) -> GeneratorRows:
-    count = int((~network.is_converter).sum())
+    count = network.case_generators
     rows = read_rows(settings.table, GeneratorRow, "generators.table", shelf, max(count, MAX_DEVICES))
     seen: dict[int, str] = {}
     for label, row in rows:

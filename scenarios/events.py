@@ -118,7 +118,7 @@ class EventReader:
         return np.unique(numbers) - 1
 
     def _branch_effect(self, given: settings.BranchEvent, key: str) -> dict[str, Any]:
-        branches, number = self.network.branches, self.network.buses.number
+        branches = self.network.branches
         if given.between is None:
             rows = self._rows(given.branch or (), len(branches), "branch", key)
         else:
@@ -130,9 +130,7 @@ class EventReader:
                 found = _listed("branches", (rows + 1).tolist()) + " join" if len(rows) else "no branch joins"
                 buses = "buses {} and {}".format(*given.between)
                 raise InputError(f"{key}.between: {found} {buses}; name the branch by its row, with `branch`")
-        name = _listed(
-            "Branch", [f"{row + 1} ({number[branches.from_bus[row]]}–{number[branches.to_bus[row]]})" for row in rows]
-        )
+        name = _listed("Branch", [self.network.branch_label(row) for row in rows])
         if not isinstance(given, settings.BranchDerating):
             return {"targets": rows, "description": f"{name} out"}
         if given.factor is None:

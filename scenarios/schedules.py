@@ -26,7 +26,7 @@ class Schedule:
 
 
 def _generators(table: TimedTable, network: Network) -> Ints:
-    count, numbers = int((~network.is_converter).sum()), []
+    count, numbers = network.case_generators, []
     for name in table.names:
         found = re.fullmatch(r"(?:g|gen|generator|unit)?_?(\d+)", split_unit(name)[0])
         if found is None or not 1 <= int(found[1]) <= count or int(found[1]) in numbers:

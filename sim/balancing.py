@@ -54,7 +54,7 @@ class Balancing:
         injection += sum_at_buses(self.wind.bus, asked.wind_mw, count)
         injection += sum_at_buses(self.storage.bus, asked.storage_mw, count)
 
-        movable = network.live_generators & ~network.is_converter
+        movable = network.live_machines
         governed = np.bincount(network.islands.label[fleet.bus], self.participation * movable) > 0
         idle = movable & (self.participation == 0) & governed[network.islands.label[fleet.bus]]
         floor = np.maximum(fleet.p_min_mw - asked.surplus_mw, 0) * movable

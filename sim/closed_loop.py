@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from controllers import Controller, RecedingHorizon, System, TerminalPolicy
-from controllers.secure import SecureSolver, is_secure, run_summary
+from controllers.secure import SecureSolver, is_secure
+from controllers.secure_report import run_summary
 from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.models import UserModel
@@ -108,11 +109,9 @@ def build_controller(
 def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
     world, cadence = loop.world, loop.cadence
     summary = totals(steps, cadence.step_h, world, loop.plant.state.stored_mwh)
-    actual = steps.groupby(steps.control_step.rename("step"))[["load_mw", "wind_available_mw"]].mean().reset_index()
+    actual = steps.groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
     regular = plans[plans.step % cadence.ratio == 0]
-    summary["forecast_error"] = error_by_lead(
-        regular.assign(step=regular.control_step), actual, world.config.time.step_h
-    )
+    summary["forecast_error"] = error_by_lead(regular, actual, world.config.time.step_h)
     if isinstance(loop.controller, RecedingHorizon) and loop.controller.secure is not None:
         summary |= run_summary(world.config, steps)
     return summary

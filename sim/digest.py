@@ -1,7 +1,6 @@
 """Inputs and results in a few plain lines, for people."""
 
 from controllers.secure import SecureSolver, is_secure
-from forecasts.forecaster import build_forecaster
 from scenarios.config import Config
 from scenarios.summary import describe
 from scenarios.world import build_world
@@ -12,7 +11,6 @@ from sim.summary import Summary
 def describe_inputs(config: Config) -> list[tuple[str, str]]:
     """Read and validate all that a run would, and say what was understood."""
     world = build_world(config)
-    build_forecaster(world)
     lines = describe(world) + [("Note", note) for note in Cadence.of(world).notes(world)]
     return lines + (SecureSolver(world).describe() if is_secure(config) else [])
 

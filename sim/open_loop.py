@@ -9,8 +9,9 @@ import numpy as np
 from controllers import Decision, Observation, Plan, RecedingHorizon, System
 from controllers.days import return_goals
 from controllers.receding import with_security
-from controllers.secure import solve_summary
+from controllers.secure_report import solve_summary
 from forecasts.forecaster import build_forecaster
+from grid.messages import joined
 from opf.formulation import storage_power_mw
 from opf.problem import HorizonProblem, Terminal
 from opf.solution import Solution
@@ -77,7 +78,7 @@ def solve(
             attempts=(solution,),
             gamma=problem.terminal.gamma,
             day_plan_s=day_plan_s,
-            message="; ".join(filter(None, [solution.message, controller.policy.fault])),
+            message=joined(solution.message, controller.policy.fault),
         )
         shared = replace(shared, fallback=shared.fallback or ("no_day_plan" if controller.policy.fault else ""))
         for step, outcome in enumerate(_outcomes(world, system, problem, solution, plan)):
@@ -99,7 +100,7 @@ def _solution_summary(solution: Solution, summary: Summary) -> Summary:
     added = {
         "status": "degraded" if solution.status == "feasible" else summary["status"],
         "solver_status": solution.status,
-        "message": "; ".join(filter(None, [unsaid, summary["message"]])),
+        "message": joined(unsaid, summary["message"]),
         "objective": solution.objective if solution.usable else None,
         "iterations": solution.iterations,
         "inner_iterations": solution.inner_iterations,

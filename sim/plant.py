@@ -132,8 +132,7 @@ def _stable(balancing: Balancing, network: Network, asked: Operation, lost_mva: 
 
 def _rescue(balancing: Balancing, network: Network, asked: Operation) -> tuple[Complexes, Complexes] | None:
     """A start from which one island's power flow converges, and the least of its load that must be cut off."""
-    regulated = np.bincount(network.generators.bus, network.live_generators, len(network.buses)) > 0
-    flat = np.where(regulated, abs(asked.voltage_pu), 1.0) + 0j
+    flat = np.where(network.has_generator, abs(asked.voltage_pu), 1.0) + 0j
     sheddable = np.where(balancing.load_mva.real >= 0, balancing.load_mva, 0)
     for fraction in (0.0, *_EMERGENCY_SHEDDING):
         for start in (asked.voltage_pu, flat):

@@ -13,7 +13,7 @@ from scenarios.world import World
 from sim.clock import Cadence
 from sim.outcome import Outcome
 from sim.tables import Schemas
-from sim.violations import Excesses, ViolationLog
+from sim.violations import ViolationLog, broken_limits
 
 DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
 
@@ -49,8 +49,7 @@ class Recorder:
         network, voltage = outcome.network, outcome.voltage_pu
         s_from, s_to = branch_flows_mva(network, voltage)
         flow = np.maximum(abs(s_from), abs(s_to))
-        loading, excesses = 100 * flow / network.branches.rating_mva, Excesses.of(network, voltage, flow)
-        off_limits = excesses.high_voltage_pu + excesses.low_voltage_pu
+        loading, excesses = 100 * flow / network.branches.rating_mva, broken_limits(network, voltage)
         violations = self.log.add(excesses, self.cadence.step_h)
         buses = {
             "bus": network.buses.number,
@@ -61,7 +60,7 @@ class Recorder:
             "unserved_mw": outcome.unserved_mva.real,
             "unserved_mvar": outcome.unserved_mva.imag,
             "price": decision.prices,
-            "violation_pu": off_limits,
+            "violation_pu": excesses.voltage_pu,
         }
         branches = {"branch": 1 + np.arange(len(flow)), "in_service": network.live_branches, "loading_pct": loading}
         lines, taken = network.dc_lines, -(outcome.p_mw + 1j * outcome.q_mvar)
@@ -74,8 +73,8 @@ class Recorder:
         }
         return rows, {
             "max_loading_pct": loading.max(initial=0),
-            "overload_mva": excesses.overload_mva.max(initial=0),
-            "voltage_violation_pu": off_limits.max(),
+            "overload_mva": network.base_mva * excesses.rating_pu.max(initial=0),
+            "voltage_violation_pu": excesses.voltage_pu.max(),
             "violations": len(violations["size"]),
             "longest_violation_h": self.log.lasted_h.max(),
         }

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass, field
 
 from controllers.secure import SecureSolver, is_secure
-from forecasts.forecaster import build_forecaster
 from grid.errors import InputError
 from scenarios.bundle import bundle, input_hashes
 from scenarios.config import Config, Controller
@@ -63,7 +62,6 @@ class Agenda:
         """Reads all of a variant's inputs, and tells whether it has ramp limits."""
         try:
             world = build_world(config.model_copy(update={"seed": self.seeds[0]}))
-            build_forecaster(world)
             if is_secure(config):
                 SecureSolver(world)
         except InputError as error:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from grid.messages import listed
 from studies import wording
 from studies.wording import CASE, HORIZON, dollars, interval, number, percent
 
@@ -131,7 +132,7 @@ def _trend(trials: pd.DataFrame, opening: str) -> str:
     verb = "goes from" if len(ends) > 1 else "is"
     changes = [f"{shown[key][0]} {verb} {' to '.join(map(shown[key][1], ends[key]))}" for key in ends]
     span = f"from {' to '.join(ends.index)}" if len(ends) > 1 else f"at {ends.index[0]}" * bool(ends.index[0])
-    answer = f"{opening}{span}{', ' * bool(span)}the median {wording.listed(changes)}"
+    answer = f"{opening}{span}{', ' * bool(span)}the median {listed(changes)}"
     if "violation_rate" in known and "violation_bound" in known:
         measured = known.dropna(subset=["violation_rate", "violation_bound"])
         within = int((measured["violation_rate"] <= measured["violation_bound"]).sum())

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from grid.errors import InputError
+from grid.messages import listed
 from scenarios.bundle import CONFIG_FILE
 from scenarios.loading import Overrides
 from sim.folder import FORMAT_VERSION, claim_folder, package_version, read_summary, write_atomically, write_json
@@ -157,7 +158,7 @@ def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
         changed += ["the configuration"] * (CONFIG_FILE in files or not files)
     if changed:
         raise InputError(
-            f"{folder}: cannot resume, because {wording.listed(changed)} changed since the sweep began. "
+            f"{folder}: cannot resume, because {listed(changed)} changed since the sweep began. "
             "Undo the change, or give another --out"
         )
 

@@ -61,10 +61,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
 def interval(figure: Estimate) -> str:
     """Empty if there is no interval, or if every seed gave the same."""
     if not figure.high - figure.low > 0.005:

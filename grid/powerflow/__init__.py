@@ -74,7 +74,7 @@ def power_flow(
 
     p, q = cases(np.where(live, p_mw, 0.0)), cases(np.where(live, q_mvar, 0.0))
     q_min, q_max = np.where(live, fleet.q_min_mvar, 0.0), np.where(live, fleet.q_max_mvar, 0.0)
-    regulates = np.bincount(fleet.bus, live, count) > 0
+    regulates = network.has_generator.copy()
     q_range = np.stack([np.bincount(fleet.bus, limit, count) for limit in (q_min, q_max)], axis=1)
     injection = (cases(injection_mva + 0j) + sum_at_buses(fleet.bus, p, count)) * energised
     if reactive_limits:
@@ -130,7 +130,7 @@ def _generator_groups(
 ) -> tuple[Balancers, Balancers]:
     """The generators within their limits, and the same without limits for what nothing else can take."""
     fleet, label = network.generators, network.islands.label[network.generators.bus]
-    free = network.live_generators & ~network.is_converter
+    free = network.live_machines
 
     def or_else(weight: Floats, default: Floats) -> Floats:
         """An island whose weights are all zero must still balance."""
@@ -141,9 +141,8 @@ def _generator_groups(
         weight = or_else(np.maximum(participation, 0), weight)
     endless = np.full(len(fleet), np.inf)
     unlimited = Balancers(fleet.bus, weight, endless, endless)
-    return Balancers(
-        fleet.bus, weight, fleet.p_max_mw - p_mw, p_mw - fleet.p_min_mw
-    ) if limited else unlimited, unlimited
+    within_limits = Balancers(fleet.bus, weight, fleet.p_max_mw - p_mw, p_mw - fleet.p_min_mw)
+    return (within_limits if limited else unlimited), unlimited
 
 
 def _share_reactive(network: Network, scheduled: Floats, at_buses: Floats, regulates: Bools) -> Floats:

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from time import perf_counter
 
+from grid.messages import joined
 from opf.acqp.loop import solve_program
 from opf.assessment import assess
 from opf.formulation import formulate
 from opf.options import SolveOptions
 from opf.problem import HorizonProblem
-from opf.program import Point
 from opf.solution import Guess, Solution, Timings
-from opf.starts import starting_point
-from opf.translation import read_dispatch, read_prices, write_point
+from opf.starts import first_point
+from opf.translation import read_dispatch, read_prices
 
 
 def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -> Solution:
@@ -24,7 +24,7 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -
 
     if proof := prove(problem):
         return replace(first, status="infeasible", message=proof)
-    other = replace(options, start="socp" if options.start == "flat" else "flat", time_limit_s=left_s)
+    other = replace(options, start=options.other_start, time_limit_s=left_s)
     second = _solve_once(problem, other, None)
     if second.usable:
         kept, message = (
@@ -34,24 +34,13 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -
     else:
         kept = first if first.status == "infeasible" else second
         message = f"no feasible point was found from two starts, which is no proof that there is none: {kept.message}"
-    return replace(
-        kept,
-        message=message,
-        iterations=first.iterations + second.iterations,
-        inner_iterations=first.inner_iterations + second.inner_iterations,
-        timings=first.timings + second.timings,
-    )
+    return replace(kept, message=message).with_effort_of(first, second)
 
 
 def _solve_once(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -> Solution:
     began = perf_counter()
     program, layout = formulate(problem)
-    start: Point
-    if guess is None:
-        cold = starting_point(program, options.start)
-        start, note = cold, cold.message
-    else:
-        start, note = write_point(problem, program, layout, guess), ""
+    start, note = first_point(problem, program, layout, options.start, guess)
     start_s = perf_counter() - began
     outcome = solve_program(program, start, options, warm=guess is not None and guess.prices is not None)
     dispatch, prices = read_dispatch(problem, layout, outcome.point), read_prices(problem, layout, outcome.point)
@@ -59,7 +48,7 @@ def _solve_once(problem: HorizonProblem, options: SolveOptions, guess: Guess | N
     where = solution.residuals.worst if outcome.status == "infeasible" else ""
     return replace(
         solution,
-        message="; ".join(filter(None, [note, solution.message, where])),
+        message=joined(note, solution.message, where),
         iterations=outcome.iterations,
         inner_iterations=outcome.inner_iterations,
         timings=Timings(start_s, outcome.qp_s, outcome.power_flow_s, perf_counter() - began),

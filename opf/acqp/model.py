@@ -44,9 +44,7 @@ class Model:
         lower, upper = self._state_bounds()
         self.lower, self.upper = np.concatenate([lower, program.lower]), np.concatenate([upper, program.upper])
         self.cost = program.cost / self.price_scale
-        self.penalty = np.zeros(
-            len(self.lower)
-        )  # a linear cost on top: of elastic slacks and barred storage directions
+        self.penalty = np.zeros(len(self.lower))  # a linear cost on elastic slacks and barred storage directions
         self.rhs = np.concatenate(
             [-np.ascontiguousarray(program.load[:, order], complex).view(float).ravel(), program.link_rhs]
         )
@@ -68,8 +66,8 @@ class Model:
             energised = network.islands.energised
             lower[block, :, 1] = np.where(energised, np.maximum(network.buses.vm_min_pu, 0.1) ** 2, 0.5)[order]
             upper[block, :, 1] = np.where(energised, network.buses.vm_max_pu**2, 1.5)[order]
-        widening = np.maximum(_NARROWEST_VOLTAGE_RANGE - (upper - lower), 0) / 2
-        return (lower - widening).ravel(), (upper + widening).ravel()
+        lower, upper = with_interior(lower, upper)
+        return lower.ravel(), upper.ravel()
 
     def _device_columns(self) -> tuple[Columns, Ints]:
         program, products = self.program, self.program.products
@@ -145,6 +143,12 @@ class Model:
 class Evaluation(NamedTuple):
     mismatch: Floats  # c(u)
     mutual: Floats  # (blocks, branches) V_near·conj(V_far)
+
+
+def with_interior(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds on w, widened where they meet."""
+    widening = np.maximum(_NARROWEST_VOLTAGE_RANGE - (upper - lower), 0) / 2
+    return lower - widening, upper + widening
 
 
 def _typical_price(program: Program) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats
 from grid.flows import angle_differences_rad, branch_flows_mva, bus_outflow_mva
+from grid.messages import joined
 from grid.network import Network
 from grid.powerflow import power_flow
 from opf.acqp.quadratic import QpResult, solve_qp
@@ -16,7 +17,7 @@ from opf.options import SolveOptions
 from opf.problem import HorizonProblem
 from opf.program import Point
 from opf.solution import Dispatch, Guess, Solution, Status, Timings
-from opf.starts import starting_point
+from opf.starts import first_point
 from opf.translation import read_dispatch, read_prices, write_point
 
 _MONITOR_LOADING = 0.95
@@ -95,13 +96,7 @@ class _Run:
         self.began = perf_counter()
         self.problem, self.options = problem, options
         self.program, self.layout = formulate(problem)
-        self.note = ""
-        start: Point
-        if guess is None:
-            start = starting_point(self.program, options.start)
-            self.note = start.message
-        else:
-            start = write_point(problem, self.program, self.layout, guess)
+        start, self.note = first_point(problem, self.program, self.layout, options.start, guess)
         x, pairs = start.x.copy(), self.program.exclusive
         x[pairs] -= x[pairs].min(axis=1, keepdims=True)
         self.charging = x[pairs[:, 0]] > _IDLE_PU
@@ -148,7 +143,7 @@ class _Run:
         slack_columns = self.layout.p[self.slack]
         controls[slack_columns[slack_columns >= 0]] = False
         bounds = _narrowed(origin.x, program.lower, upper, np.where(controls, scale, 1))
-        limits = np.array([(n.buses.vm_min_pu, n.buses.vm_max_pu, _regulated(n)) for n in program.networks])
+        limits = np.array([(n.buses.vm_min_pu, n.buses.vm_max_pu, n.has_generator) for n in program.networks])
         magnitudes = _narrowed(abs(origin.voltage), limits[:, 0], limits[:, 1], np.where(limits[:, 2], scale, 1))
         monitored = np.tile(self.monitored, (self.problem.steps, 1))
         qp = solve_qp(program, origin, monitored, *bounds, *magnitudes, threads=self.options.threads)
@@ -173,7 +168,7 @@ class _Run:
         notes = self.note, message, f"as published: limits are held to {PUBLISHED_TOLERANCE_PU:g} p.u."
         options = replace(self.options, method="acqp", as_published=True)
         return replace(
-            judge(self.problem, self.dispatch, prices, options, claim, "; ".join(filter(None, notes))),
+            judge(self.problem, self.dispatch, prices, options, claim, joined(*notes)),
             iterations=self.qps,
             inner_iterations=self.inner_iterations,
             timings=Timings(self.start_s, self.qp_s, self.power_flow_s),
@@ -187,14 +182,10 @@ def _narrowed(value: Floats, lower: Floats, upper: Floats, scale: Floats) -> tup
     return least, most
 
 
-def _regulated(network: Network) -> Bools:
-    return np.bincount(network.generators.bus, network.live_generators, len(network.buses)) > 0
-
-
 def _slack_generators(network: Network) -> Bools:
     """Those at each island's reference bus, or all of an island whose reference has none."""
     bus, label = network.generators.bus, network.islands.label
-    free = network.live_generators & ~network.is_converter
+    free = network.live_machines
     at_reference = free & np.isin(bus, network.islands.references)
     return at_reference | (free & ~np.isin(label[bus], label[bus[at_reference]]))
 

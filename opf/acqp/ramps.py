@@ -18,15 +18,10 @@ class DormantRamps:
     def __init__(self, model: Model, u: Floats, y: Floats) -> None:
         """Lay aside the limits that are far from u. Their entries of u and y become 0."""
         program, columns = model.program, model.columns
-        own = (np.diff(columns.start) == 1) & (program.block < 0) & ~program.cost.any(axis=1)
-        slacks = np.flatnonzero(
-            own & (program.lower == -program.upper) & (program.upper > 0) & (program.upper < np.inf)
-        )
-        rows = columns.row[columns.start[slacks]]
-        plain = (model.rhs[rows] == 0) & ~np.isin(rows, np.append(model.tie_row, model.states + program.products.row))
-        plain &= len(slacks) > _FEW_PER_BLOCK * model.blocks
-        self._model, self._slacks, self._rows = model, slacks[plain], rows[plain]
-        if not plain.any():
+        slacks = program.ramp_changes[program.upper[program.ramp_changes] > 0]
+        self._model, self._slacks = model, slacks if len(slacks) > _FEW_PER_BLOCK * model.blocks else slacks[:0]
+        self._rows = columns.row[columns.start[self._slacks]]
+        if not len(self._rows):
             return
         self._values = columns.value.copy()
         self._links = program.links[self._rows - model.states]

@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from grid.arrays import Floats
+from grid.messages import joined
 from opf.convex.cones import ModelError
 from opf.convex.decomposition import Decomposition
 from opf.convex.duality import dual_bound, proves_infeasibility
@@ -103,7 +104,7 @@ def certify_with(bounder: Bounder, name: str, problem: HorizonProblem, solution:
     return replace(
         solution,
         lower_bound=value if np.isfinite(value) else None,
-        message="; ".join(filter(None, notes)),
+        message=joined(*notes),
         details=details | {"bound_s": perf_counter() - began},
     )
 

@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from grid.messages import joined
 from opf.assessment import assess
 from opf.convex.dc_program import DcOutcome, solve_dc
 from opf.convex.infeasibility import name_links
@@ -37,7 +38,7 @@ def read_solution(problem: HorizonProblem, layout: Layout, outcome: DcOutcome, o
     return replace(
         solution,
         status=outcome.status,
-        message="; ".join(filter(None, notes)),
+        message=joined(*notes),
         iterations=outcome.solves,
         inner_iterations=outcome.iterations,
         details={"model": "dc"},

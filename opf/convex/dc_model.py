@@ -12,7 +12,7 @@ from scipy.sparse import block_diag, csr_array, vstack
 from grid.arrays import Floats
 from opf.convex.cones import ConeProgram, ConeSolution, Constraint, widened
 from opf.convex.devices import device_columns, relax_devices
-from opf.convex.linear_network import LinearNetwork, case_voltage
+from opf.convex.linear_network import LinearNetwork
 from opf.program import Point, Program
 
 _OVERLOAD_PU = 1e-7
@@ -111,7 +111,7 @@ class DcModel:
 
     def read_point(self, solution: ConeSolution) -> Point:
         """Voltage magnitudes are the case's set-points."""
-        magnitudes = np.array([abs(case_voltage(network)) for network in self.program.networks])
+        magnitudes = np.array([abs(network.case_voltage_pu()) for network in self.program.networks])
         flow_prices = np.maximum(solution.duals["flow"], 0)
         prices = self._islands.T @ solution.duals["balance"] - self._factors.T @ flow_prices
         limit_prices = np.zeros((len(self.networks), len(self.program.networks[0].branches), 4))

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from grid.arrays import Ints
+from grid.messages import listed
 from opf.convex.cones import ConeProgram, ConeSolution, ModelError, elastic
 from opf.convex.dc_model import DcModel
 from opf.convex.devices import irregular_costs
-from opf.convex.infeasibility import VIOLATION_PRICES, branch_faults, link_faults, listed
+from opf.convex.infeasibility import MOST_NAMED, VIOLATION_PRICES, branch_faults, link_faults
 from opf.convex.solvers import solve_clarabel
 from opf.convex.storage_statuses import choose_idle
 from opf.program import Point, Program
@@ -156,5 +157,5 @@ def _least_violation(model: DcModel, blocks: Sequence[str] | None, links: dict[i
             f": at best it is {abs(surplus[worst]):.4g} MW {'short' if surplus[worst] < 0 else 'in excess'} in {where}"
         )
     if limits := branch_faults(program, point.limit_prices) + link_faults(found.duals["links"], links):
-        message += f"; the limits at fault include {listed(limits)}"
+        message += f"; the limits at fault include {listed(limits, MOST_NAMED)}"
     return Point(point.x, point.voltage), message

@@ -4,12 +4,13 @@ The relaxation is solved for the least violation of its balances and links. Its 
 `opf.convex.duality` has checked them; its violations and the limits that have a price are the explanation.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.messages import listed
 from opf.convex.cones import ConeSolution, ModelError, elastic, without_cost
 from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
@@ -23,7 +24,7 @@ from opf.program import Program
 _NODES_AT_ONCE = 6000  # blocks × buses
 VIOLATION_PRICES = {"balance": 1.0, "links": 20.0}  # a link gives way only if no injection could help
 _LEAST_VIOLATION_PU = 1e-7
-_NAMED = 4
+MOST_NAMED = 4  # buses or limits in one message
 
 
 def prove(problem: HorizonProblem) -> str | None:
@@ -101,7 +102,7 @@ def _fault_of_links(program: Program, links: dict[int, str]) -> str | None:
         bound += dual_bound(relaxation, relaxation.cone_program, solve_ecos(relaxation.cone_program).duals)
     if bound <= _LEAST_VIOLATION_PU:
         return None
-    return f"the steps cannot all be met together, because of {listed(link_faults(parts.prices, links))}"
+    return f"the steps cannot all be met together, because of {listed(link_faults(parts.prices, links), MOST_NAMED)}"
 
 
 def _explanation(
@@ -118,29 +119,27 @@ def _explanation(
         for block, bus in _largest(voltage_prices, 0.5)
     ]
     limits = branch_faults(program, limit_prices(relaxation, found)) + link_faults(found.duals["links"], links)
-    return describe(program, surplus, limits + voltage_limits, blocks)
+    return _shortfall(program, surplus, limits + voltage_limits, blocks)
 
 
-def describe(program: Program, surplus: Floats, limits: list[str], blocks: Sequence[str]) -> str:
+def _shortfall(program: Program, surplus: Floats, limits: list[str], blocks: Sequence[str]) -> str:
     """`surplus` is (active or reactive, blocks, buses): what each bus cannot balance at the least violation."""
     network, clauses = program.networks[0], []
-    for unit, values in zip(("MW", "Mvar"), surplus, strict=False):
+    for unit, values in zip(("MW", "Mvar"), surplus, strict=True):
         for words, part in (("short", np.maximum(-values, 0)), ("in excess", np.maximum(values, 0))):
             if part.sum() > max(1e-2 * abs(surplus).sum(), _LEAST_VIOLATION_PU):
                 by_block, by_bus = part.sum(axis=1), part.sum(axis=0)
-                where = listed(blocks[block] for (block,) in _largest(by_block, 0))
-                buses = listed(f"bus {network.buses.number[bus]}" for (bus,) in _largest(by_bus, 0))
+                where = listed((blocks[block] for (block,) in _largest(by_block, 0)), MOST_NAMED)
+                buses = listed((f"bus {network.buses.number[bus]}" for (bus,) in _largest(by_bus, 0)), MOST_NAMED)
                 clauses.append(f"up to {by_block.max() * network.base_mva:.4g} {unit} {words} in {where}, at {buses}")
     text = f"at best it is {'; and '.join(clauses)}" if clauses else "its limits conflict"
-    return f"{text}; the limits at fault include {listed(limits, 2 * _NAMED)}" if limits else text
+    return f"{text}; the limits at fault include {listed(limits, 2 * MOST_NAMED)}" if limits else text
 
 
 def branch_faults(program: Program, prices: Floats) -> list[str]:
     """From (blocks, branches, 4) limit prices."""
-    branches, number = program.networks[0].branches, program.networks[0].buses.number
     return [
-        f"the {'rating' if limit < 2 else 'angle limit'} of branch {branch + 1} "
-        f"({number[branches.from_bus[branch]]}–{number[branches.to_bus[branch]]})"
+        f"the {'rating' if limit < 2 else 'angle limit'} of branch {program.networks[0].branch_label(branch)}"
         for _, branch, limit in _largest(prices, 1e-3)
     ]
 
@@ -154,10 +153,3 @@ def _largest(values: Floats, floor: float) -> Ints:
     size = abs(values)
     chosen = size > max(floor, 0.02 * size.max(initial=0))
     return np.argwhere(chosen)[np.argsort(-size[chosen], kind="stable")]
-
-
-def listed(names: Iterable[str], most: int = _NAMED) -> str:
-    distinct = list(dict.fromkeys(names))
-    if len(distinct) > most + 1:
-        distinct[most:] = [f"{len(distinct) - most} more"]
-    return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
-from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.network import Network
 from opf.convex.cones import ModelError, sparse_rows
 
@@ -89,14 +89,3 @@ class LinearNetwork:
     def transfer_factors(self, branches: Ints) -> Floats:
         """(branches, buses) the flow for each p.u. injected at a bus and taken out at its reference."""
         return self.laplacian.solve(self.laplacian.incidence[branches].toarray() * self.susceptance[branches, None])
-
-
-def case_voltage(network: Network) -> Complexes:
-    """The case's own voltages with its generators' set-points, within limits, and with each reference at angle 0."""
-    buses, generators, islands = network.buses, network.generators, network.islands
-    magnitude = abs(buses.voltage_pu)
-    magnitude[generators.bus[network.live_generators]] = generators.vm_pu[network.live_generators]
-    magnitude = np.clip(np.where(magnitude > 0, magnitude, 1), buses.vm_min_pu, buses.vm_max_pu)
-    angle, origin = np.angle(buses.voltage_pu), np.zeros(len(buses))
-    origin[islands.label[islands.references]] = angle[islands.references]
-    return np.where(islands.energised, magnitude * np.exp(1j * (angle - origin[islands.label])), 1)

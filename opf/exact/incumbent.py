@@ -15,8 +15,8 @@ from opf.options import SolveOptions
 from opf.problem import HorizonProblem
 from opf.program import Point, Program
 from opf.solution import Guess, Solution
-from opf.starts import starting_point
-from opf.translation import read_dispatch, read_prices, write_point
+from opf.starts import first_point
+from opf.translation import read_dispatch, read_prices
 
 _NODE_ITERATIONS = 100  # most nodes hold nothing better, and a hard one is not worth a long attempt
 _BETTER = 2e-6  # relative: a smaller gain is only a different use of the tolerances
@@ -28,10 +28,7 @@ class Incumbent:
     def __init__(self, problem: HorizonProblem, options: SolveOptions, guess: Guess | None, deadline: float) -> None:
         self.problem, self.options, self.deadline = problem, options, deadline
         self.program, self.layout = formulate(problem)
-        if guess is None:
-            start: Point = starting_point(self.program, options.start)
-        else:
-            start = write_point(problem, self.program, self.layout, guess)
+        start, _ = first_point(problem, self.program, self.layout, options.start, guess)
         warm = guess is not None and guess.prices is not None
         self.point = solve_program(self.program, start, options, warm=warm).point
         self.solution = self._assessed(self.point)

@@ -270,9 +270,7 @@ def _limit_move(builder: ProgramBuilder, before: Member | None, member: Member, 
 
 def _add_reserve(builder: ProgramBuilder, step: AppliedStep, first: Member, costs: Costs) -> Ints:
     """The second term of (8.1a)."""
-    base, hours = step.network.base_mva, step.problem.step_h[0]
-    powers = base ** np.arange(costs.polynomial.shape[-1])
-    per_unit = Costs(hours * costs.polynomial * powers, costs.kinks / base, hours * costs.jumps * base)
+    per_unit = costs.per_unit(step.network.base_mva, step.problem.step_h[0])
     holds = step.responsive if step.requirement.optimise_participation else _fixed_shares(step) > 0
     least = np.full(len(holds), -_WIDENING * step.requirement.optimise_participation)
     reserve = builder.add_priced_quantity(holds, least, _reach(step)[step.island] + _WIDENING, per_unit)

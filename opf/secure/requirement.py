@@ -17,12 +17,9 @@ class Outage:
     index: int  # 0-based row
 
     def describe(self, network: Network) -> str:
-        number, branches = network.buses.number, network.branches
-        if self.kind == "generator":
-            return f"generator {self.index + 1} (bus {number[network.generators.bus[self.index]]})"
-        return (
-            f"branch {self.index + 1} ({number[branches.from_bus[self.index]]}–{number[branches.to_bus[self.index]]})"
-        )
+        if self.kind == "branch":
+            return f"branch {network.branch_label(self.index)}"
+        return f"generator {self.index + 1} (bus {network.buses.number[network.generators.bus[self.index]]})"
 
 
 @dataclass(frozen=True)

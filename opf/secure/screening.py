@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
-from grid.flows import angle_differences_rad, branch_flows_mva, sum_at_buses
+from grid.flows import angle_differences_rad, sum_at_buses
+from grid.limits import limit_excesses, outside
 from grid.network import Network
 from grid.powerflow import power_flow
 from opf.secure.applied_step import AppliedStep
@@ -111,7 +112,7 @@ def screen(
         response = respond(step, dispatch, policy, network, wind_mw[rows], model)
         move = abs(response.p_mw - dispatch.p_mw[0]) * network.live_generators
         found = _ac_excesses(step, network, response) if model == "ac" else _dc_excesses(network, response)
-        found["active_power"] = _outside(response.p_mw, *step.p_range_mw) * network.live_generators / network.base_mva
+        found["active_power"] = outside(response.p_mw, *step.p_range_mw) * network.live_generators / network.base_mva
         found["reserve"] = (move - policy.reserve_mw) / network.base_mva
         found = {kind: np.where(response.converged[:, None], values, 0) for kind, values in found.items()}
         found["power_flow"] = np.where(response.converged, 0, np.inf)[:, None]
@@ -123,24 +124,18 @@ def screen(
     return Screening(excess, element, count, largest_move)
 
 
-def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.maximum(np.maximum(lower - values, values - upper), 0)
-
-
 def _ac_excesses(step: AppliedStep, network: Network, response: Response) -> dict[str, Floats]:
-    buses, branches, voltage = network.buses, network.branches, response.voltage_pu
     # Generators on one bus can split its reactive power as they like.
     reactive, least, most = (
-        sum_at_buses(network.generators.bus, np.where(network.live_generators, values, 0.0), len(buses))
+        sum_at_buses(network.generators.bus, np.where(network.live_generators, values, 0.0), len(network.buses))
         for values in (response.q_mvar, *step.q_range_mvar)
     )
-    s_from, s_to = branch_flows_mva(network, voltage)
-    angle = _outside(angle_differences_rad(network, voltage), branches.angle_min_rad, branches.angle_max_rad)
+    beyond = limit_excesses(network, response.voltage_pu)
     return {
-        "reactive_power": _outside(reactive, least, most) / network.base_mva,
-        "voltage": _outside(abs(voltage), buses.vm_min_pu, buses.vm_max_pu) * network.islands.energised,
-        "rating": (np.maximum(abs(s_from), abs(s_to)) - branches.rating_mva) / network.base_mva,
-        "angle": angle * network.live_branches,
+        "reactive_power": outside(reactive, least, most) / network.base_mva,
+        "voltage": beyond.voltage_pu,
+        "rating": beyond.rating_pu,
+        "angle": beyond.angle_rad,
     }
 
 
@@ -151,5 +146,5 @@ def _dc_excesses(network: Network, response: Response) -> dict[str, Floats]:
     flow = LinearNetwork(network).susceptance * (angle - np.angle(branches.tap))
     return {
         "rating": abs(flow) - branches.rating_mva / network.base_mva,
-        "angle": _outside(angle, branches.angle_min_rad, branches.angle_max_rad) * network.live_branches,
+        "angle": outside(angle, branches.angle_min_rad, branches.angle_max_rad) * network.live_branches,
     }

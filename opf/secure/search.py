@@ -210,21 +210,13 @@ class _Search:
         reserve = last.policy.reserve_mw
         if self.step.requirement.reserve_costs is None:
             reserve = np.zeros(len(reserve)) if found is None else found.largest_move_mw
-        timings = [solution.timings for solution in self.solutions]
-        solution = replace(
-            verdict,
-            iterations=sum(solution.iterations for solution in self.solutions),
-            inner_iterations=sum(solution.inner_iterations for solution in self.solutions),
-            timings=Timings(
-                sum(part.start_s for part in timings),
-                sum(part.qp_s for part in timings),
-                sum(part.power_flow_s for part in timings) + self.screening_s,
-                perf_counter() - self.began,
-            ),
+        solution = verdict.with_effort_of(*self.solutions)
+        timings = replace(
+            solution.timings + Timings(power_flow_s=self.screening_s), total_s=perf_counter() - self.began
         )
         return SecureSolution(
             self.step,
-            solution,
+            replace(solution, timings=timings),
             last,
             reserve,
             support=tuple(dict.fromkeys(tried.scenario for tried in self.tried if tried.scenario is not None)),

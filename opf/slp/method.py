@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from grid.messages import joined
 from opf.finishing import balance, judge
 from opf.formulation import formulate
 from opf.options import SolveOptions
@@ -12,10 +13,11 @@ from opf.problem import HorizonProblem
 from opf.program import Point
 from opf.slp import rules
 from opf.slp.highs import LpError, LpSolver
-from opf.slp.starts import first_point
+from opf.slp.starts import papers_start
 from opf.slp.subproblem import Iterate, Subproblem
 from opf.solution import Guess, Solution, Status, Timings
-from opf.translation import read_dispatch, read_prices, write_point
+from opf.starts import first_point
+from opf.translation import read_dispatch, read_prices
 
 _PENALTY_GROWTH = 10.0
 _MOST_RAISES = 4
@@ -30,10 +32,10 @@ class _Search:
         began = perf_counter()
         self.problem, self.options = problem, options
         program, self.layout = formulate(problem)
-        if guess is None:
-            self.point, self.start_message = first_point(problem, program, self.layout, options)
+        if guess is None and options.slp.start is not None:
+            self.point, self.start_message = papers_start(problem, program, self.layout, options)
         else:
-            self.point, self.start_message = write_point(problem, program, self.layout, guess), ""
+            self.point, self.start_message = first_point(problem, program, self.layout, options.start, guess)
         self.start_s, self.power_flow_s = perf_counter() - began, 0.0
         self.solver = LpSolver(np.inf if options.time_limit_s is None else began + options.time_limit_s)
         self.subproblem = Subproblem(program, options.slp, self.solver, _dearest_offer(problem))
@@ -146,7 +148,7 @@ class _Search:
             iterations=self.lps,
             inner_iterations=self.solver.iterations,
             timings=Timings(self.start_s, self.solver.seconds, self.power_flow_s),
-            message="; ".join(filter(None, [self.start_message, message])),
+            message=joined(self.start_message, message),
             details={"outcome": outcome, "passes": self.passes, "penalty_factor": _PENALTY_GROWTH**self.raises},
         )
 

@@ -14,13 +14,13 @@ from opf.translation import write_point
 _DEMAND_SPREAD = 0.1
 
 
-def first_point(problem: HorizonProblem, program: Program, layout: Layout, options: SolveOptions) -> tuple[Point, str]:
-    """The start, and what the user should be told about it."""
+def papers_start(problem: HorizonProblem, program: Program, layout: Layout, options: SolveOptions) -> tuple[Point, str]:
+    """The one that `slp.start` names, and what the user should be told about it."""
     kind, rng = options.slp.start, np.random.default_rng(options.slp.seed)
-    if kind in (None, "flat", "uniform"):
-        start = starting_point(program, options.start if kind is None else "flat")
-        if kind != "uniform":
-            return start, start.message
+    if kind in ("flat", "uniform"):
+        start = starting_point(program, "flat")
+        if kind == "flat":
+            return start, ""
         ranges = np.array([(network.buses.vm_min_pu, network.buses.vm_max_pu) for network in program.networks])
         return Point(start.x, rng.uniform(ranges[:, 0], ranges[:, 1]) + 0j), ""
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from grid.messages import listed
 from sim import Result
 from studies.charts.run import run_charts
 from studies.charts.trials import plan_charts
 from studies.pages.document import Page, provenance
-from studies.wording import counted, dollars, listed, number, percent
+from studies.wording import counted, dollars, number, percent
 
 Summary = Mapping[str, Any]
 _MAX_ROWS = 200
