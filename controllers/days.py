@@ -9,14 +9,14 @@ from controllers.observation import System
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf.problem import EnergyGoal
-from scenarios.config import Controller as ControllerConfig
+from scenarios.sections.controller import ControllerSettings
 from scenarios.series import SAME_TIME_H
 
 DAY_H = 24.0
 PAPER_SCHEDULE = ((15.0, 1e2), (17.0, 1e3), (19.0, 1e4), (21.0, 1e5), (24.0, 1e6))  # (until hour, γ)
 
 
-def scheduled_gamma(settings: ControllerConfig, horizon_end_h: float) -> float:
+def scheduled_gamma(settings: ControllerSettings, horizon_end_h: float) -> float:
     """Equation (2) of the PSCC paper, a constant, or the user's schedule. Schedules repeat daily."""
     gamma = settings.gamma
     if isinstance(gamma, int | float):

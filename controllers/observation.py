@@ -7,7 +7,7 @@ from grid.arrays import Floats
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
 from opf.problem import HorizonProblem, Ramps, Shortage
-from scenarios.config import Controller as ControllerConfig
+from scenarios.sections.controller import ControllerSettings
 from scenarios.world import World
 
 
@@ -37,7 +37,7 @@ class System:
     shortage: Shortage
     step_h: float
     duration_h: float
-    settings: ControllerConfig
+    settings: ControllerSettings
 
     @staticmethod
     def of(world: World) -> "System":

@@ -10,7 +10,7 @@ from forecasts.wind_scenarios import scenario_source
 from grid.arrays import Floats
 from grid.messages import joined
 from opf.methods import bounding_module
-from opf.options import Bound, SolveOptions
+from opf.options import BoundName, SolveOptions
 from opf.problem import HorizonProblem
 from opf.secure.chain import relaxation
 from opf.secure.search import SecureSolution, solve_secure
@@ -74,7 +74,7 @@ class SecureSolver:
         return self.source.fresh(forecast_mw, lead_h, stream(self.config.seed, "fresh wind scenarios"))
 
 
-def _with_bound(solution: Solution, result: SecureSolution, name: Bound) -> Solution:
+def _with_bound(solution: Solution, result: SecureSolution, name: BoundName) -> Solution:
     """The relaxation of the disturbances that were enforced is a relaxation of them all."""
     last, program = result.last, relaxation(result.step, result.last.chain)
     prices = last.point.link_prices if len(program.link_rhs) == len(last.chain.program.link_rhs) else None

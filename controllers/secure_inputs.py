@@ -9,7 +9,7 @@ from grid.errors import InputError
 from grid.network import Network
 from opf.secure.requirement import Outage, Requirement
 from scenarios.config import Config
-from scenarios.security_config import ReserveConfig, Rows
+from scenarios.sections.security import ReserveSettings, Rows
 from scenarios.world import World
 
 
@@ -62,7 +62,7 @@ def _outages(network: Network, kind: Literal["branch", "generator"], rows: Rows)
     return tuple(Outage(kind, row - 1) for row in sorted(set(rows)))
 
 
-def reserve_costs(network: Network, settings: ReserveConfig) -> Costs | None:
+def reserve_costs(network: Network, settings: ReserveSettings) -> Costs | None:
     """C̃ of (8.1a): a multiple of the energy cost without its constant term, plus a price."""
     energy, count = network.generators.costs, network.case_generators
     if isinstance(settings.price, tuple) and len(settings.price) != count:

@@ -1,1 +1,4 @@
-"""What is believed at one time about the times after it."""
+"""What is believed at one time about the times after it.
+
+Private: docs/architecture.md names the public interface.
+"""

@@ -1,1 +1,4 @@
-"""The network and device models, case import, branch flows and the power flow."""
+"""The network and device models, case import, branch flows and the power flow.
+
+Private: docs/architecture.md names the public interface.
+"""

@@ -1,6 +1,7 @@
 """Putting messages together."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 def joined(*clauses: str) -> str:
@@ -14,3 +15,14 @@ def listed(names: Iterable[str], most: int | None = None) -> str:
     if most is not None and len(distinct) > most + 1:
         distinct[most:] = [f"{len(distinct) - most} more"]
     return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence that names the nearest known word, or lists them."""
+    names = [str(name) for name in known]
+    text = str(word).lower()[:100]
+    lowered = {name.lower(): name for name in names}
+    nearest = get_close_matches(text, lowered, n=1, cutoff=0.7) or [n for n in lowered if n.startswith(f"{text}_")]
+    if nearest:
+        return f"Did you mean {lowered[nearest[0]]}?"
+    return "Known: " + (", ".join(names[:25]) or "none") + (", …" if len(names) > 25 else ".")

@@ -5,7 +5,7 @@ from importlib import import_module
 from time import perf_counter
 from types import ModuleType
 
-from opf.options import Bound, SolveOptions
+from opf.options import BoundName, SolveOptions
 from opf.problem import HorizonProblem
 from opf.solution import Guess, Solution
 
@@ -34,6 +34,6 @@ def solve(problem: HorizonProblem, options: SolveOptions | None = None, guess: G
     return replace(solution, timings=replace(solution.timings, total_s=perf_counter() - began))
 
 
-def bounding_module(bound: Bound) -> ModuleType:
+def bounding_module(bound: BoundName) -> ModuleType:
     """It has `certify` for a horizon problem, and `lower_bound` for any program."""
     return import_module(_BOUNDS[bound])

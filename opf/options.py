@@ -8,14 +8,14 @@ from opf.slp.options import SlpOptions
 
 Method = Literal["acqp", "dc", "slp", "global"]
 Start = Literal["socp", "dc", "case", "flat"]
-Bound = Literal["socp", "sdp"]
+BoundName = Literal["socp", "sdp"]
 
 
 @dataclass(frozen=True)
 class SolveOptions:
     method: Method = "acqp"
     start: Start = "socp"  # used when no guess is given
-    bound: Bound | None = None
+    bound: BoundName | None = None
     balance_tolerance_pu: float = 1e-6
     limit_tolerance_pu: float = 1e-5
     max_iterations: int = 500  # AC-QP's interior-point iterations, in all

@@ -7,8 +7,8 @@ import numpy as np
 from grid.arrays import Floats
 from grid.flows import sum_at_buses
 from opf.convex.cones import ModelError
-from opf.convex.devices import shift_injections
 from opf.formulation import Layout
+from opf.injections import shift_injections
 from opf.options import Start
 from opf.problem import HorizonProblem
 from opf.program import Point, Program

@@ -12,17 +12,17 @@ from grid.costs import Costs
 from grid.errors import InputError
 from grid.network import Network
 from opf.problem import Ramps
+from scenarios.input_tables import InputTables
 from scenarios.rows import read_rows
 from scenarios.sections.devices import MAX_DEVICES
 from scenarios.sections.network import Cost, GeneratorRow, GeneratorSettings, Limits
-from scenarios.shelf import Shelf
 
 GeneratorRows = list[tuple[str, GeneratorRow]]
 
 
-def read_generator_rows(settings: GeneratorSettings, network: Network, shelf: Shelf) -> GeneratorRows:
+def read_generator_rows(settings: GeneratorSettings, network: Network, input_tables: InputTables) -> GeneratorRows:
     count = network.case_generators
-    rows = read_rows(settings.table, GeneratorRow, "generators.table", shelf, max(count, MAX_DEVICES))
+    rows = read_rows(settings.table, GeneratorRow, "generators.table", input_tables, max(count, MAX_DEVICES))
     seen: dict[int, str] = {}
     for label, row in rows:
         if row.generator > count:

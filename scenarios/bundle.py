@@ -6,6 +6,7 @@ from typing import Any
 
 from grid.cases import find_case
 from grid.text import read_bytes
+from scenarios.atomic import write_atomically
 from scenarios.config import Config
 from scenarios.schema import find_all
 from scenarios.tables.files import MAX_FILE_MB
@@ -49,9 +50,7 @@ def write_bundle(files: dict[str, bytes], folder: Path) -> Path:
         # A resumed run reads these very files, and must not lose them to an interrupted write.
         if not (path.is_file() and path.read_bytes() == content):
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(path.name + ".partial")
-            partial.write_bytes(content)
-            partial.replace(path)
+            write_atomically(path, content)
     return folder / CONFIG_FILE
 
 

@@ -7,16 +7,14 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_
 
 from grid.cases.names import named_cases, unknown_case
 from scenarios.schema import Section, Seed, find_all, resolve_path
-from scenarios.sections.controller import Controller, GammaStep
+from scenarios.sections.controller import ControllerSettings
 from scenarios.sections.devices import Placement, Renewable, Storage
 from scenarios.sections.events import EventSettings
 from scenarios.sections.forecast import QUANTITIES, ForecastSettings
 from scenarios.sections.network import GeneratorSettings, Limits, ShortagePrices
 from scenarios.sections.profiles import Load
+from scenarios.sections.security import PlanningSettings, SecuritySettings
 from scenarios.sections.time import MAX_PLANT_STEPS, Time, whole_multiple
-from scenarios.security_config import PlanningConfig, SecurityConfig
-
-__all__ = ["Config", "Controller", "GammaStep"]
 
 MAX_HORIZON_STEPS = 10_000
 MAX_EVENTS = 10_000
@@ -54,15 +52,15 @@ class Config(Section):
     """Changes to the case's branch and voltage limits."""
     shortage: ShortagePrices = Field(default_factory=ShortagePrices)
     """The prices of too little and of too much supply."""
-    controller: Controller = Field(default_factory=Controller)
+    controller: ControllerSettings = Field(default_factory=ControllerSettings)
     """The horizon, the terminal policy and the solver."""
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     """What the controller believes."""
     events: Annotated[tuple[EventSettings, ...], Field(max_length=MAX_EVENTS)] = ()
     """Outages and other what-if events."""
-    security: SecurityConfig = Field(default_factory=SecurityConfig)
+    security: SecuritySettings = Field(default_factory=SecuritySettings)
     """Wind scenarios, reserves and N-1 security."""
-    planning: PlanningConfig = Field(default_factory=PlanningConfig)
+    planning: PlanningSettings = Field(default_factory=PlanningSettings)
     """The `plan` command."""
     report: bool = True
     """Write report.html."""

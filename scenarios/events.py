@@ -9,10 +9,10 @@ import numpy as np
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
+from grid.messages import suggestion
 from grid.network import Network
 from scenarios.clock import Clock
 from scenarios.fleets import bus_positions
-from scenarios.schema import suggestion
 from scenarios.sections import events as settings
 from scenarios.series import SAME_TIME_H, Signal, average, middles, split
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from grid.errors import InputError
+from grid.messages import suggestion
 from scenarios.loading import shipped_configs
-from scenarios.schema import suggestion
 
 
 def copy_example(name: str, folder: Path) -> Path:

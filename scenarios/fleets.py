@@ -9,12 +9,12 @@ from grid.arrays import Floats, Ints
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.network import Network
+from scenarios.input_tables import InputTables
 from scenarios.randomness import stream
 from scenarios.rows import read_rows
 from scenarios.schema import Model
 from scenarios.sections.devices import MAX_DEVICES, Device, Placement, Renewable, Site, Storage, Unit
 from scenarios.sections.profiles import TableFile
-from scenarios.shelf import Shelf
 
 
 def bus_positions(network: Network, numbers: Sequence[int], labels: Sequence[str]) -> Ints:
@@ -44,7 +44,7 @@ def join_sites(wind: WindSites, solar: WindSites) -> WindSites:
 class FleetReader:
     network: Network
     seed: int
-    shelf: Shelf
+    input_tables: InputTables
 
     def sites(self, section: Renewable, quantity: str) -> WindSites:
         """The sites as the user gave them, before `scale`."""
@@ -67,7 +67,7 @@ class FleetReader:
     ) -> list[tuple[str, Model]]:
         if isinstance(source, Placement):
             return self._place(source, model, key)
-        return read_rows(source, model, key, self.shelf, MAX_DEVICES)
+        return read_rows(source, model, key, self.input_tables, MAX_DEVICES)
 
     def _place(self, placement: Placement, model: type[Model], key: str) -> list[tuple[str, Model]]:
         network, seed = self.network, self.seed if placement.seed is None else placement.seed

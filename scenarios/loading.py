@@ -7,8 +7,10 @@ from typing import Any
 
 from grid.cases.names import CASE_SUFFIXES, named_cases, unknown_case
 from grid.errors import InputError
+from grid.messages import suggestion
 from scenarios.config import Config
-from scenarios.schema import locate, suggestion, validate
+from scenarios.schema import locate
+from scenarios.validation import validate
 from scenarios.yaml_input import parse_yaml, read_yaml
 
 # Found beside this package, not by importing `configs`, which a folder of the user's could shadow.

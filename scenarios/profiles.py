@@ -9,17 +9,17 @@ from scipy.sparse import csr_array
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
+from grid.messages import suggestion
 from grid.network import Buses
 from scenarios.clock import Clock
 from scenarios.config import Config
-from scenarios.schema import suggestion
+from scenarios.input_tables import InputTables
 from scenarios.sections.profiles import InlineSeries, Profile, SeriesFile
 from scenarios.series import SAME_TIME_H, IssuedSeries, Sampled, Series, Signal
 from scenarios.shapes import SHAPES
-from scenarios.shelf import Shelf
+from scenarios.table_series import covering_series, issued_series
 from scenarios.tables.headers import HeaderIndex, split_unit
 from scenarios.timed_tables import TimedTable
-from scenarios.timing import covering_series, issued_series
 
 LARGEST_FACTOR = 2.0  # in a table that does not state its unit
 METERING_ERROR = 0.05  # of capacity: measured output passes its range by a little
@@ -81,7 +81,7 @@ def refuse_values(table: TimedTable, faulty: Floats, cause: str) -> None:
 class ProfileReader:
     config: Config
     clock: Clock
-    shelf: Shelf
+    input_tables: InputTables
     notes: list[str]
 
     def _over_time(self, table: TimedTable, values: Floats, is_forecast: bool) -> Signal | IssuedSeries:
@@ -115,7 +115,7 @@ class ProfileReader:
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key), _shares(np.zeros(len(buses), int), own, 1))
-        table = self.shelf.timed(profile)
+        table = self.input_tables.timed(profile)
         by, column = _load_columns(table, buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
@@ -140,7 +140,7 @@ class ProfileReader:
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key, 1), _shares(np.zeros(len(sites), int), capacity * scale, 1))
-        table, column = _site_columns(self.shelf.timed(profile), sites)
+        table, column = _site_columns(self.input_tables.timed(profile), sites)
         totals = np.bincount(column, capacity)
         values, in_mw = values_and_unit(table, totals.max())
         factors = values / np.maximum(totals, 1e-12) if in_mw else values

@@ -6,11 +6,12 @@ from typing import Any, get_args
 import numpy as np
 
 from grid.errors import InputError
-from scenarios.schema import Model, validate
+from scenarios.input_tables import InputTables
+from scenarios.schema import Model
 from scenarios.sections.profiles import TableFile
-from scenarios.shelf import Shelf
 from scenarios.tables import Table
 from scenarios.tables.headers import squashed
+from scenarios.validation import validate
 
 
 def _holds(annotation: Any, kind: type) -> bool:
@@ -50,10 +51,10 @@ def _cells(table: Table, header: str, annotation: Any) -> list[Any]:
 
 
 def read_rows(
-    source: tuple[Model, ...] | TableFile, model: type[Model], key: str, shelf: Shelf, most: int
+    source: tuple[Model, ...] | TableFile, model: type[Model], key: str, input_tables: InputTables, most: int
 ) -> list[tuple[str, Model]]:
     """Each row, with the words that name it in a message."""
-    table = shelf.table(source) if isinstance(source, TableFile) else source
+    table = input_tables.table(source) if isinstance(source, TableFile) else source
     if len(table) > most:
         raise InputError(f"{key}: there are {len(table):,} rows, and there can be at most {most:,}")
     if not isinstance(table, Table):

@@ -10,9 +10,9 @@ from grid.errors import InputError
 from grid.network import Network
 from scenarios.profiles import ProfileReader, refuse_values, values_and_unit
 from scenarios.series import Series, middles, split
+from scenarios.table_series import covering_series
 from scenarios.tables.headers import split_unit
 from scenarios.timed_tables import TimedTable
-from scenarios.timing import covering_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def read_commitment(reader: ProfileReader, network: Network) -> Schedule | None:
     config = reader.config
     if config.generators.commitment is None:
         return None
-    table = reader.shelf.timed(config.generators.commitment)
+    table = reader.input_tables.timed(config.generators.commitment)
     generators, values = _generators(table, network), table.values
     refuse_values(table, ~np.isin(values, (0, 1)) & ~np.isnan(values), "is neither 0 nor 1; correct it")
     return Schedule(generators, covering_series(table, values, reader.clock, config, lasts=True))
@@ -52,7 +52,7 @@ def read_availability(reader: ProfileReader, network: Network) -> Schedule | Non
     config = reader.config
     if config.generators.availability is None:
         return None
-    table = reader.shelf.timed(config.generators.availability)
+    table = reader.input_tables.timed(config.generators.availability)
     generators = _generators(table, network)
     p_max = network.generators.p_max_mw[generators]
     values, in_mw = values_and_unit(table, p_max.max())

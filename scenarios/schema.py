@@ -1,9 +1,7 @@
-"""What all sections of a configuration share: the base class, paths, and readable validation errors."""
+"""What all sections of a configuration share: the base class, paths, and keys that have several forms."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -14,13 +12,9 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
-    ValidationError,
     ValidationInfo,
     field_validator,
 )
-from pydantic_core import ErrorDetails
-
-from grid.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
 Found = TypeVar("Found")
@@ -29,7 +23,6 @@ NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 Hour = Annotated[float, Field(ge=0, le=1e6)]  # since the run's start
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-MAX_ERRORS_SHOWN = 5
 
 
 class Section(BaseModel):
@@ -117,80 +110,3 @@ def find_all(value: Any, kind: type[Found]) -> Iterator[Found]:
     elif isinstance(value, BaseModel | Mapping | tuple | list):
         for item in value if isinstance(value, tuple | list) else dict(value).values():
             yield from find_all(item, kind)
-
-
-def sections_in(annotation: Any) -> list[type]:
-    """The sections that a key of this type can hold."""
-    if isinstance(annotation, type) and (issubclass(annotation, BaseModel) or dataclasses.is_dataclass(annotation)):
-        return [annotation]
-    return list(dict.fromkeys(section for part in get_args(annotation) for section in sections_in(part)))
-
-
-def _keys(section: Any) -> dict[str, Any]:
-    if issubclass(section, BaseModel):
-        return {name: field.annotation for name, field in section.model_fields.items()}
-    return {field.name: field.type for field in dataclasses.fields(section)}
-
-
-def _dotted_keys(section: type, depth: int = 3) -> Iterator[str]:
-    for name, annotation in _keys(section).items():
-        yield name
-        for inner in sections_in(annotation) if depth > 1 else []:
-            yield from (f"{name}.{key}" for key in _dotted_keys(inner, depth - 1))
-
-
-def suggestion(word: object, known: Any) -> str:
-    """A sentence that names the nearest known word, or lists them."""
-    names = [str(name) for name in known]
-    text = str(word).lower()[:100]
-    lowered = {name.lower(): name for name in names}
-    nearest = get_close_matches(text, lowered, n=1, cutoff=0.7) or [n for n in lowered if n.startswith(f"{text}_")]
-    if nearest:
-        return f"Did you mean {lowered[nearest[0]]}?"
-    return "Known: " + (", ".join(names[:25]) or "none") + (", …" if len(names) > 25 else ".")
-
-
-def _unknown_key(model: type, path: list[Any]) -> str:
-    sections = [model]
-    for part in (part for part in path[:-1] if isinstance(part, str)):
-        sections = [inner for section in sections for inner in sections_in(_keys(section).get(part))]
-    known = list(dict.fromkeys(key for section in sections for key in _keys(section)))
-    if path[-1] in known:
-        return "this key does not go with the others beside it"
-    hint = suggestion(path[-1], known)
-    elsewhere = [key for key in _dotted_keys(model) if key.endswith(f".{path[-1]}") or key == path[-1]]
-    if elsewhere and not hint.startswith("Did"):
-        hint = f"Did you mean {min(elsewhere, key=lambda key: key.count('.'))}?"
-    return f"unknown key. {hint}"
-
-
-def _explain(model: type, error: ErrorDetails) -> str:
-    path = [part for part in error["loc"] if not str(part).startswith("<")]
-    kind, message, given = error["type"], error["msg"], error["input"]
-    if kind in ("extra_forbidden", "unexpected_keyword_argument", "invalid_key"):
-        message = _unknown_key(model, path)
-    elif kind == "missing":
-        message = "this is required"
-    elif kind == "value_error":
-        message = message.removeprefix("Value error, ")
-    else:
-        if kind in ("model_type", "dataclass_type"):
-            message = "give keys and values here, as in {key: value}"
-        message = message.replace("Input should", "it should").replace("valid tuple", "list").replace("Tuple", "it")
-        if isinstance(given, str | int | float):
-            message += f", not {str(given)[:60]!r}" if isinstance(given, str) else f", not {given}"
-    return f"{'.'.join(map(str, path))}: {message}" if path else message
-
-
-def validate(model: type[Model], data: Any, label: str, folder: Path | None = None) -> Model:
-    """`data` as a `model`. `label` says where it came from, and `folder` is what its paths are relative to."""
-    try:
-        return model.model_validate(data, context={"folder": folder or Path.cwd()})
-    except ValidationError as failure:
-        errors = failure.errors(include_url=False)
-        # A misspelt key also makes the right one missing, and a list with a bad item also comes out too short.
-        causes = [error for error in errors if error["type"] not in ("missing", "too_short")] or errors
-        lines = list(dict.fromkeys(f"{label}: {_explain(model, error)}" for error in causes[:MAX_ERRORS_SHOWN]))
-        if len(causes) > MAX_ERRORS_SHOWN:
-            lines.append(f"and {len(causes) - MAX_ERRORS_SHOWN} more")
-        raise InputError("\n".join(lines)) from None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from scenarios.schema import suggestion
+from grid.messages import suggestion
 from scenarios.sections.profiles import SeriesFile
 from scenarios.tables import Table, read_table
 from scenarios.tables.dates import EPOCH, Stamps, read_stamps

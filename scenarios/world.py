@@ -18,13 +18,13 @@ from scenarios import adjustments, fleets
 from scenarios.clock import Clock, find_clock
 from scenarios.config import Config
 from scenarios.events import Event, EventReader, storage_available, with_events
+from scenarios.input_tables import InputTables
 from scenarios.profiles import ProfileReader
 from scenarios.schedules import read_availability, read_commitment
 from scenarios.schema import find_all
 from scenarios.sections.forecast import Quantity
 from scenarios.sections.profiles import SeriesFile
 from scenarios.series import SAME_TIME_H
-from scenarios.shelf import Shelf
 from scenarios.timeline import Timeline
 from scenarios.weather import Weather, load_weather, site_weather
 
@@ -108,13 +108,13 @@ def build_world(config: Config) -> World:
 
 
 def _build(config: Config) -> World:
-    case, shelf = load_case(config.network), Shelf()
+    case, input_tables = load_case(config.network), InputTables()
     sections = [config.load, config.wind, config.solar, config.generators, config.forecast]
-    clock = find_clock(config.time, [shelf.timed(spec) for spec in find_all(sections, SeriesFile)])
-    reader = ProfileReader(config, clock, shelf, list(case.network.notes))
+    clock = find_clock(config.time, [input_tables.timed(spec) for spec in find_all(sections, SeriesFile)])
+    reader = ProfileReader(config, clock, input_tables, list(case.network.notes))
 
     commitment = read_commitment(reader, case.network)
-    rows = adjustments.read_generator_rows(config.generators, case.network, shelf)
+    rows = adjustments.read_generator_rows(config.generators, case.network, input_tables)
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
     network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
     network = adjustments.adjust_limits(network, config.limits)
@@ -123,7 +123,7 @@ def _build(config: Config) -> World:
             require_small(network, f"controller.{key}: {value}")
     timeline = Timeline(network, commitment, read_availability(reader, network))
 
-    fleet = fleets.FleetReader(network, config.seed, shelf)
+    fleet = fleets.FleetReader(network, config.seed, input_tables)
     wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
     is_solar = np.arange(len(sites)) >= len(wind)
@@ -150,7 +150,7 @@ def _build(config: Config) -> World:
         events=events,
         notes=(),
     )
-    return replace(world, notes=tuple(dict.fromkeys(reader.notes + shelf.notes + _idle_inputs(world))))
+    return replace(world, notes=tuple(dict.fromkeys(reader.notes + input_tables.notes + _idle_inputs(world))))
 
 
 def _idle_inputs(world: World) -> list[str]:

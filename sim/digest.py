@@ -2,7 +2,7 @@
 
 from controllers.secure import SecureSolver, is_secure
 from scenarios.config import Config
-from scenarios.summary import describe
+from scenarios.description import describe
 from scenarios.world import build_world
 from sim.clock import Cadence
 from sim.summary import Summary

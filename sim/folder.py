@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grid.errors import InputError
+from scenarios.atomic import write_atomically
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -48,21 +49,6 @@ def claim_folder(folder: Path, overwrite: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made ({error.strerror}); choose another --out") from None
-
-
-def draft_of(path: Path) -> Path:
-    """Where a file is written before it takes its name. Parquet readers skip names that start with a dot."""
-    return path.with_name(f".{path.name}.draft")
-
-
-def write_atomically(path: Path, content: bytes | memoryview) -> None:
-    """Whatever stops this, `path` holds either what it held before or all of `content`."""
-    draft = draft_of(path)
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def plain(value: Any) -> Any:

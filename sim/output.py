@@ -4,9 +4,10 @@ from os import PathLike
 from pathlib import Path
 
 from grid.errors import InputError
+from scenarios.atomic import draft_of
 from scenarios.bundle import bundle
 from scenarios.config import Config
-from sim.folder import SUMMARY, claim_folder, draft_of, read_summary
+from sim.folder import SUMMARY, claim_folder, read_summary
 from sim.store import FolderStore, MemoryStore, Store
 from sim.summary import Summary
 

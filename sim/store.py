@@ -4,21 +4,20 @@ Until a run ends, each `NAME.parquet` is a folder with a file per step, which pa
 At the end those files are joined into one of the same name.
 """
 
-import io
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from controllers.decision import State
 from grid.errors import InputError
+from scenarios.atomic import draft_of, write_atomically
 from scenarios.bundle import write_bundle
-from sim.folder import SUMMARY, draft_of, write_atomically, write_json
+from sim.checkpoint import read_checkpoint, write_checkpoint
+from sim.folder import SUMMARY, write_json
 from sim.result import Result, load_result, read_table
 from sim.tables import COLUMNS
 
@@ -77,14 +76,12 @@ class FolderStore:
                 write_atomically(self._table(name) / f"{step:08d}.parquet", memoryview(sink.getvalue()))
 
     def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
-        content = io.BytesIO()
-        np.savez(content, **dict(_flattened(state)))
-        write_atomically(self.folder / CHECKPOINT, content.getbuffer())
+        write_checkpoint(self.folder / CHECKPOINT, state)
         write_json(self.folder / SUMMARY, summary)
 
     def rewind(self) -> State | None:
         """The last checkpoint, if there is one. Steps written after it are removed, to be done again."""
-        state = _read_checkpoint(self.folder / CHECKPOINT)
+        state = read_checkpoint(self.folder / CHECKPOINT)
         kept = 0 if state is None else int(state["step"])
         for name in reversed(COLUMNS):
             if self._joined_parts(name).is_dir() and not self._table(name).exists():
@@ -150,31 +147,3 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
-
-
-def _flattened(state: State, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in state.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}/")
-        elif value is not None:
-            if np.asarray(value).dtype == object:
-                raise InputError(f"{prefix}{key}: a controller's state can hold only arrays, or dictionaries of them")
-            yield prefix + key, value
-
-
-def _read_checkpoint(path: Path) -> State | None:
-    """Plain arrays, never pickles: opening a folder must not run what is in it."""
-    if not path.exists():
-        return None
-    state: State = {}
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            for name in arrays.files:
-                *parents, key = name.split("/")
-                branch = state
-                for parent in parents:
-                    branch = branch.setdefault(parent, {})
-                branch[key] = arrays[name]
-    except Exception as error:  # numpy and zipfile have many ways to say that a file is damaged
-        raise InputError(f"{path}: cannot be read ({error}); start again with --overwrite") from None
-    return state

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from controllers.secure import SecureSolver, is_secure
 from grid.errors import InputError
 from scenarios.bundle import bundle, input_hashes
-from scenarios.config import Config, Controller
-from scenarios.security_config import SecurityConfig
+from scenarios.config import Config
+from scenarios.sections.controller import ControllerSettings
+from scenarios.sections.security import SecuritySettings
 from scenarios.world import build_world
 from studies import wording
 from studies.jobs import Job, Kind, Simulate
@@ -97,8 +98,8 @@ def _for_worker(config: Config) -> Config:
 
 def _foreseen(config: Config) -> Config:
     """The same world, known from the start and solved by AC-QP with no security margin."""
-    controller = Controller(horizon_h=config.time.step_h, threads=1)
-    return config.with_perfect_forecast().model_copy(update={"controller": controller, "security": SecurityConfig()})
+    controller = ControllerSettings(horizon_h=config.time.step_h, threads=1)
+    return config.with_perfect_forecast().model_copy(update={"controller": controller, "security": SecuritySettings()})
 
 
 def _digest(content: object) -> str:

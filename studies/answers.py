@@ -11,7 +11,7 @@ from studies import wording
 from studies.wording import CASE, HORIZON, dollars, interval, number, percent
 
 if TYPE_CHECKING:
-    from studies.outcome import Sweep
+    from studies.result import Sweep
 
 _NEARLY_ALL = 0.95
 

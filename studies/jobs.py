@@ -26,9 +26,7 @@ class Job:
 @dataclass(frozen=True)
 class Delivery:
     error: str = ""
-    files: dict[str, bytes] = field(
-        default_factory=dict, repr=False
-    )  # its folder, if that could not be written in place
+    files: dict[str, bytes] = field(default_factory=dict, repr=False)  # its folder, if not written in place
 
 
 def cause(error: BaseException) -> str:

@@ -13,7 +13,7 @@ from sim.folder import read_summary
 from studies import wording
 from studies.accounts import EnergyPrices, net_cost, savings
 from studies.agenda import Agenda, Trial
-from studies.outcome import SUCCEEDED
+from studies.result import SUCCEEDED
 
 Row = dict[str, Any]
 

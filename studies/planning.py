@@ -18,11 +18,12 @@ from grid.devices import StorageUnits
 from grid.errors import InputError
 from opf.problem import HorizonProblem
 from opf.secure.search import SecureSolution, solve_secure
+from scenarios.atomic import write_atomically
 from scenarios.bundle import input_hashes, save_config
 from scenarios.config import Config
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
-from sim.folder import FORMAT_VERSION, claim_folder, package_version, plain, write_atomically, write_json
+from sim.folder import FORMAT_VERSION, claim_folder, package_version, plain, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3

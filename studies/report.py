@@ -7,14 +7,15 @@ from pathlib import Path
 import plotly.graph_objects as go
 
 from grid.errors import InputError
+from scenarios.atomic import write_atomically
 from sim import Result, load_result
-from sim.folder import read_summary, write_atomically
+from sim.folder import read_summary
 from studies.charts.style import as_text
-from studies.outcome import Sweep, load_sweep
 from studies.pages.comparison import comparison_page
 from studies.pages.document import GENERATOR, Page, render
 from studies.pages.run import plan_page, run_page
 from studies.pages.sweep import sweep_page
+from studies.result import Sweep, load_sweep
 
 Folders = str | Path | Sequence[str | Path]
 

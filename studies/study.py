@@ -15,7 +15,8 @@ from grid.errors import InputError
 from scenarios.bundle import CONFIG_FILE
 from scenarios.config import Config
 from scenarios.loading import Overrides, find_config, load_config, parse_overrides
-from scenarios.schema import Section, Seed, chosen_by, form, locate, validate
+from scenarios.schema import Section, Seed, chosen_by, form, locate
+from scenarios.validation import validate
 from scenarios.yaml_input import read_yaml
 from studies import wording
 from studies.wording import CASE
@@ -40,7 +41,7 @@ def _covers(outer: str, inner: str) -> bool:
     return inner == outer or inner.startswith(f"{outer}.")
 
 
-class Case(Section):
+class StudyCase(Section):
     name: Annotated[str, Field(min_length=1)] | None = None
     """What tables and figures call it. Default: its settings."""
     set: dict[str, Any] = Field(default_factory=dict)
@@ -58,7 +59,7 @@ class StudyFile(Section):
     """What to do with each variant."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Dotted configuration keys and their values in every run."""
-    cases: tuple[Case, ...] = ()
+    cases: tuple[StudyCase, ...] = ()
     """Alternatives that each set several keys. Each is crossed with the grid."""
     vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """The grid: dotted configuration keys, each with a list of values."""

@@ -13,14 +13,15 @@ import pandas as pd
 
 from grid.errors import InputError
 from grid.messages import listed
+from scenarios.atomic import write_atomically
 from scenarios.bundle import CONFIG_FILE
 from scenarios.loading import Overrides
-from sim.folder import FORMAT_VERSION, claim_folder, package_version, read_summary, write_atomically, write_json
+from sim.folder import FORMAT_VERSION, claim_folder, package_version, read_summary, write_json
 from studies import wording
 from studies.agenda import JOB_NAME, Agenda, draw_up
 from studies.jobs import Simulate, unpack
 from studies.ledger import Ledger
-from studies.outcome import Sweep, load_sweep
+from studies.result import Sweep, load_sweep
 from studies.study import Study, load_study
 
 _MUST_STAY = {  # keys of the summary, and what a message calls them

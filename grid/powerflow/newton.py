@@ -20,9 +20,8 @@ _LONGEST_ANGLE_STEP_RAD = 1.5
 _LONGEST_MAGNITUDE_STEP = 0.3
 _MOST_RELEASES = 3  # a bus that keeps returning to its reactive limit stays there
 _MOST_SWITCHING_ROUNDS = 50
-_UNHOLDABLE_PU = (
-    0.01  # held at full output yet this far above its set-point (or the reverse): the voltage has collapsed
-)
+# At full reactive output, yet this far above its set-point (or the reverse): the voltage has collapsed.
+_UNHOLDABLE_PU = 0.01
 
 
 @njit(cache=True, nogil=True)

@@ -10,6 +10,7 @@ from opf.acqp.iterate import Iterate
 from opf.acqp.newton import NewtonSystem
 from opf.acqp.subproblem import Subproblem
 
+_DUAL_TOLERANCE = 1e-5
 _ROOM = 0.1  # the share of its range by which a variable is at most pushed off a bound
 _MOST_OFF_CENTRE = 10.0
 _LEAST_REDUCTION = 0.01  # of the barrier, in one iteration
@@ -75,6 +76,11 @@ def optimality(qp: Subproblem, point: Iterate) -> Optimality:
 def final_barrier(qp: Subproblem, point: Iterate) -> float:
     """The barrier at which the duality gap is a millionth of the objective, within what round-off allows."""
     return min(max(1e-6 * abs(qp.objective) / len(point.z), 1e-9), 1e-7)
+
+
+def is_optimal(point: Iterate, state: Optimality, final: float) -> bool:
+    """But for feasibility, which each caller judges by its own equations."""
+    return point.barrier <= 1.5 * final and state.dual < _DUAL_TOLERANCE
 
 
 def bound_curvature(point: Iterate) -> Floats:

@@ -31,12 +31,11 @@ _COLD_BARRIER, _WARM_BARRIER, _SWITCH_BARRIER = 0.1, 1e-3, 1e-4
 _BARRIER_PER_DUAL_ERROR = 1e-4
 _SHORT_STEP, _JAM_BOOST = 0.1, 30.0  # two short steps in a row are a jam, which a larger barrier frees
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
-_DUAL_TOLERANCE = 1e-5
 _LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is also count as convergence
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LoopResult:
     point: Point
     status: Status  # the loop's claim; `opf.assessment` checks it
     message: str
@@ -50,7 +49,7 @@ class _StopError(Exception):
     """The loop cannot go on."""
 
 
-def solve_program(program: Program, start: Point, options: SolveOptions, warm: bool = False) -> Outcome:
+def solve_program(program: Program, start: Point, options: SolveOptions, warm: bool = False) -> LoopResult:
     """`warm` says that the start solves a nearby program, multipliers included."""
     with across_blocks(program, options.threads) as spread, np.errstate(all="ignore"):
         return _Loop(Model(program, spread), start, options, warm).run()
@@ -81,7 +80,7 @@ class _Loop:
         self.at = model.evaluate(u)
         self.point = self.centred(u, y, (_WARM_BARRIER if warm else _COLD_BARRIER) * price_level)
 
-    def run(self) -> Outcome:
+    def run(self) -> LoopResult:
         try:
             while True:
                 self.update_model()
@@ -170,7 +169,7 @@ class _Loop:
             return False
         costs.append(qp.objective)
         level = len(costs) == _LEVEL_QPS and max(costs) - min(costs) <= 1e-6 * abs(qp.objective)
-        return (level or (barrier <= 1.5 * final and state.dual < _DUAL_TOLERANCE)) and self.feasible()
+        return (level or interior.is_optimal(self.point, state, final)) and self.feasible()
 
     def feasible(self) -> bool:
         worst = max(largest(self.at.mismatch), largest(self.point.shift), self.elastic.violation(self.point))
@@ -197,7 +196,7 @@ class _Loop:
             self.model, self.ramps.filled_in(self.storage.without_overlap(self.point.u)), np.nan_to_num(self.point.y)
         )
 
-    def outcome(self, status: Status, message: str) -> Outcome:
+    def outcome(self, status: Status, message: str) -> LoopResult:
         point, status, message = (self.best[1], "ok", "") if self.best else (self.packed(), status, message)
         qp_s = perf_counter() - self.began - self.power_flow_s
-        return Outcome(point, status, message, self.qps, self.inner_iterations, qp_s, self.power_flow_s)
+        return LoopResult(point, status, message, self.qps, self.inner_iterations, qp_s, self.power_flow_s)

@@ -10,13 +10,14 @@ from opf.acqp import interior
 from opf.acqp.damping import DampedSystem
 from opf.acqp.elastic import ElasticSlacks
 from opf.acqp.iterate import Iterate, pack, unpack
-from opf.acqp.model import Model
+from opf.acqp.model import Model, with_interior
 from opf.acqp.monitoring import monitor
 from opf.acqp.subproblem import linearise
 from opf.acqp.threads import across_blocks
 from opf.program import Point, Program
 
 _MOST_ITERATIONS = 150
+_PRIMAL_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
         state, final = interior.optimality(qp, point), interior.final_barrier(qp, point)
         if elastic.violation(point) > 1e-6:
             final *= 100  # multipliers at the elastic price leave less room above round-off
-        solved = point.barrier <= 1.5 * final and state.primal < 1e-7 and state.dual < 1e-5
+        solved = interior.is_optimal(point, state, final) and state.primal < _PRIMAL_TOLERANCE
         if solved or iterations == _MOST_ITERATIONS or not system.factor_convex(qp, point):
             return Minimum(point, state, solved, elastic.violation(point), iterations)
         along = interior.predictor_corrector(system, point, state, final)
@@ -79,7 +80,8 @@ def solve_qp(
         for bounds, magnitude in ((model.lower, vm_min), (model.upper, vm_max)):
             if magnitude is not None:
                 model.state(bounds)[..., 1] = magnitude[:, order] ** 2
-        model.state(model.upper)[..., 1] = np.maximum(model.state(model.upper), model.state(model.lower) + 2e-7)[..., 1]
+        states = slice(model.states)
+        model.lower[states], model.upper[states] = with_interior(model.lower[states], model.upper[states])
         u, y = unpack(model, Point(origin.x, origin.voltage))
         limited = np.isfinite(model.grids.limit[model.grids.variant])
         positions = np.flatnonzero(monitored[:, model.numbering.branch, None] & limited)

@@ -44,9 +44,7 @@ class StorageStatus:
             return None
         power, price = point.u[self._pairs], point.y[self._balance_row]
         overlap = power.min(axis=1)
-        paying = (
-            price < _NEGATIVE_PRICE - 10 * barrier / self._rating
-        )  # beyond what the barrier itself makes of a price
+        paying = price < _NEGATIVE_PRICE - 10 * barrier / self._rating  # beyond the barrier's own effect on a price
         free = overlap > (_NEGLIGIBLE_PU if final else max(100 * barrier, _NEGLIGIBLE_PU))
         chosen = (paying | (free & (barrier <= _BARRIER_WHEN_FREE))) & ~self._model.penalty[self._pairs].any(axis=1)
         if not chosen.any():

@@ -27,9 +27,7 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = 
 
 def read_solution(problem: HorizonProblem, layout: Layout, outcome: DcOutcome, options: SolveOptions) -> Solution:
     dispatch = read_dispatch(problem, layout, outcome.point)
-    both = np.minimum(
-        dispatch.charge_mw, dispatch.discharge_mw
-    )  # what the interior-point solver leaves: under 1e-7 p.u.
+    both = np.minimum(dispatch.charge_mw, dispatch.discharge_mw)  # what an interior point leaves: under 1e-7 p.u.
     dispatch = replace(dispatch, charge_mw=dispatch.charge_mw - both, discharge_mw=dispatch.discharge_mw - both)
     solution = assess(problem, dispatch, read_prices(problem, layout, outcome.point), options, "failed")
     notes = [outcome.message]

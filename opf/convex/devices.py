@@ -6,7 +6,7 @@ Columns are the program's own variables, then one for each product, then the net
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.arrays import Floats, Ints
 from opf.convex.cones import ConeProgram, Constraint, ModelError, sparse_rows, widened
 from opf.program import Program
 
@@ -101,23 +101,3 @@ def _product_hull(program: Program, width: int) -> Constraint:
         (rows, products.second[product], -sign * a),
     ]
     return Constraint("nonnegative", sparse_rows((len(rows), width), entries), sign * a * b)
-
-
-def is_storage(program: Program) -> Bools:
-    return np.isin(np.arange(len(program.lower)), program.exclusive)
-
-
-def shift_injections(program: Program, x: Floats, change: Complexes) -> Floats:
-    """Move the sources at each node by its `change` in all, each in proportion to its room. Storage stays."""
-    columns = np.flatnonzero(np.isin(program.injection, [1, 1j]) & (program.block >= 0) & ~is_storage(program))
-    node, reactive = (
-        program.block[columns] * program.load.shape[1] + program.bus[columns],
-        program.injection[columns] == 1j,
-    )
-    wanted, group = np.where(reactive, change[node].imag, change[node].real), 2 * node + reactive
-    room = np.minimum(
-        abs(np.where(wanted > 0, program.upper[columns], program.lower[columns]) - x[columns]), abs(wanted)
-    )
-    moved = x.copy()
-    moved[columns] += wanted * room / np.maximum(np.bincount(group, room)[group], abs(wanted) + 1e-300)
-    return np.clip(moved, program.lower, program.upper)

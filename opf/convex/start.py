@@ -10,9 +10,9 @@ from grid.flows import angle_differences_rad, bus_outflow_mva, sum_at_buses
 from opf.convex.cones import ConeSolution, ModelError
 from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
-from opf.convex.devices import is_storage, shift_injections
 from opf.convex.socp import Relaxation, read_point
 from opf.convex.solvers import solve_clarabel, solve_ecos
+from opf.injections import is_storage, shift_injections
 from opf.program import Point, Program
 
 LOSS_FRACTION = 0.03

@@ -47,9 +47,8 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = 
 def _verdict(search: Search, limit: str) -> tuple[Status, str]:
     best, bound = search.incumbent.objective, search.lower_bound
     if bound == np.inf:
-        return "infeasible", prove(
-            search.incumbent.problem
-        ) or "proved infeasible: the SDP relaxation rules out every node"
+        proof = prove(search.incumbent.problem)
+        return "infeasible", proof or "proved infeasible: the SDP relaxation rules out every node"
     stopped = f"the global search stopped at {limit}" if limit else "the global search found no split that would help"
     if best == np.inf:
         return "failed", f"{stopped}, with no feasible point and no proof that there is none"

@@ -211,12 +211,10 @@ class _Search:
         if self.step.requirement.reserve_costs is None:
             reserve = np.zeros(len(reserve)) if found is None else found.largest_move_mw
         solution = verdict.with_effort_of(*self.solutions)
-        timings = replace(
-            solution.timings + Timings(power_flow_s=self.screening_s), total_s=perf_counter() - self.began
-        )
+        timings = solution.timings + Timings(power_flow_s=self.screening_s)
         return SecureSolution(
             self.step,
-            replace(solution, timings=timings),
+            replace(solution, timings=replace(timings, total_s=perf_counter() - self.began)),
             last,
             reserve,
             support=tuple(dict.fromkeys(tried.scenario for tried in self.tried if tried.scenario is not None)),

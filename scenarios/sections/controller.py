@@ -47,7 +47,7 @@ Target = Annotated[
 Tolerance = Annotated[float, Field(ge=1e-12, le=0.1)]
 
 
-class Controller(Section):
+class ControllerSettings(Section):
     method: Literal["acqp", "dc", "slp", "global", "scenario"] = "acqp"
     """How each horizon is solved."""
     horizon_h: Annotated[float, Field(gt=0, le=1e6)] = 4.0

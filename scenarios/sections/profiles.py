@@ -6,17 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from scenarios.schema import (
-    Hour,
-    InputFile,
-    Positive,
-    Section,
-    chosen_by,
-    form,
-    has_key,
-    resolve_path,
-    suggestion,
-)
+from grid.messages import suggestion
+from scenarios.schema import Hour, InputFile, Positive, Section, chosen_by, form, has_key, resolve_path
 from scenarios.shapes import SHAPES
 
 

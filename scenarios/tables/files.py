@@ -1,12 +1,11 @@
-"""From a CSV, Parquet or Excel file to its header and rows."""
+"""From a CSV, Parquet or Excel file to a table."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -18,16 +17,10 @@ from grid.errors import InputError
 from grid.text import decode, file_version, find_encoding, read_bytes
 from scenarios.sections.profiles import TableFile
 from scenarios.tables.headers import squashed
-from scenarios.tables.table import Table, cell_text
+from scenarios.tables.layout import MAX_CELLS, Row, filled_cells, is_value, refuse_repeated, tabulate, too_large
+from scenarios.tables.table import Table
 
 MAX_FILE_MB = 1000
-MAX_CELLS = 50_000_000
-MAX_TITLE_ROWS = 50
-# A header is known by one of these, where it has one.
-_HEADER_WORDS = {"bus", "name", "generator", "time", "timestamp", "datetime", "date", "hour", "timeh", "step", "period"}
-_VALUE_LIKE = re.compile(r"[-+.,]?\d[-+\d\s.,:/'%eETZ]*")
-
-Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
 
 def read_table(source: TableFile | Path) -> Table:
@@ -44,7 +37,7 @@ def _read(path: Path, sheet: str | None, decimal: str | None, encoding: str | No
         raise InputError(f"{path}: this is an old or a password-protected Excel file; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         label = str(path) if sheet is None else f"{path}, sheet {sheet}"
-        return _tabulate(label, _excel_rows(data, path, sheet), None, decimal)
+        return tabulate(label, _excel_rows(data, path, sheet), None, decimal)
     if sheet is not None:
         raise InputError(f"{path}: only an Excel workbook has sheets; remove `sheet`")
     if data.startswith(b"PAR1"):
@@ -53,15 +46,11 @@ def _read(path: Path, sheet: str | None, decimal: str | None, encoding: str | No
     declared = re.match(r'"?sep=(.)"?\n', text, re.I)
     delimiter = declared[1] if declared else _find_delimiter(text)
     if text.count(delimiter or "\n") > MAX_CELLS:
-        raise _too_large(path)
-    table = _tabulate(str(path), _csv_rows(text, delimiter, path)[bool(declared) :], delimiter, decimal)
+        raise too_large(path)
+    table = tabulate(str(path), _csv_rows(text, delimiter, path)[bool(declared) :], delimiter, decimal)
     if encoding is None and find_encoding(data) == "cp1252":
         table.note("it is not UTF-8, and was read as Windows-1252; if names look wrong, set `encoding`.")
     return table
-
-
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path}: the table has over {MAX_CELLS:,} cells, which is the limit; keep only the times needed")
 
 
 def _find_delimiter(text: str) -> str | None:
@@ -94,7 +83,7 @@ def _excel_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
         count = 0
         for number, cells in enumerate(page.iter_rows(values_only=True), 1):
             if (count := count + len(cells) + 1) > MAX_CELLS:
-                raise _too_large(path)
+                raise too_large(path)
             if any(cell is not None for cell in cells):
                 rows.append((number, [cell.strip() if isinstance(cell, str) else cell for cell in cells]))
         return rows
@@ -112,7 +101,9 @@ def _excel_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
     except Exception as error:  # openpyxl passes on whatever its XML and ZIP readers raise
         raise InputError(f"{path}: this cannot be read as an .xlsx workbook ({error}); save it again") from None
     # Beside the data there is often a sheet of remarks.
-    filled = [rows for rows in filled if any(_is_value(cell) for _, cells in rows for cell in _filled(cells))] or filled
+    filled = [
+        rows for rows in filled if any(is_value(cell) for _, cells in rows for cell in filled_cells(cells))
+    ] or filled
     if len(filled) > 1 or not wanted:
         titles = ", ".join(page.title for page in pages)
         raise InputError(f"{path}: its sheets are {titles}. Choose one: {{file: {path.name}, sheet: NAME}}")
@@ -126,7 +117,7 @@ def _parquet_table(data: bytes, path: Path, decimal: str | None) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
-            raise _too_large(path)
+            raise too_large(path)
         content = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: this cannot be read as Parquet ({error}); write it again") from None
@@ -137,94 +128,9 @@ def _parquet_table(data: bytes, path: Path, decimal: str | None) -> Table:
         if not (unnamed_index and numeric):
             headers.append("time" if unnamed_index else name.strip())
             columns.append(column.to_numpy() if numeric else _objects(column.to_pylist()))
-    _refuse_repeated(headers, str(path))
+    refuse_repeated(headers, str(path))
     return Table(str(path), dict(zip(headers, columns, strict=True)), np.arange(1, len(content) + 1), None, decimal)
 
 
 def _objects(cells: Iterable[Any]) -> Any:
     return np.fromiter(cells, object)
-
-
-def _refuse_repeated(headers: list[str], label: str) -> None:
-    for header, count in Counter(headers).items():
-        if count > 1:
-            raise InputError(f"{label}: {count} columns are headed {header}; give each its own name")
-
-
-def _filled(cells: Sequence[Any]) -> list[Any]:
-    return [cell for cell in cells if cell is not None and cell != ""]
-
-
-def _is_value(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(_VALUE_LIKE.fullmatch(cell))
-
-
-def _find_header(rows: list[Row]) -> int | None:
-    """The header's position among the rows, below any title. None for a bare column of numbers."""
-    top = [_filled(cells) for _, cells in rows[:MAX_TITLE_ROWS]]
-    known = [(sum(squashed(str(cell)) in _HEADER_WORDS for cell in cells), len(cells)) for cells in top]
-    widest = max(map(len, top))
-    scores = [(words > 0 and 2 * width > widest, width, words) for words, width in known]
-    if max(scores)[0]:
-        last = max(at for at, score in enumerate(scores) if score == max(scores))
-        return top.index(top[last])
-    if widest == 1:
-        first_value = next((at for at, cells in enumerate(top) if _is_value(cells[0])), len(top))
-        return first_value - 1 if first_value else None
-    return next(at for at, cells in enumerate(top) if len(cells) >= max(widest - 1, 2) or rows[at][1][0] in ("", None))
-
-
-def _is_footer(cells: Sequence[Any], width: int) -> bool:
-    first, *others = _filled(cells)
-    if not isinstance(first, str) or _is_value(first):
-        return False
-    is_remark = not others and not first[0].isdigit() and (width > 1 or " " in first)
-    return squashed(first) in ("total", "totals", "sum") or (is_remark and " " in first)
-
-
-def _tabulate(label: str, every_row: list[Row], delimiter: str | None, decimal: str | None) -> Table:
-    rows = [row for row in every_row if any(row[1]) or _filled(row[1])]
-    rows = [row for row in rows if not str(row[1][0]).startswith("# ")]
-    if not rows:
-        raise InputError(f"{label}: the table is empty")
-    at = _find_header(rows)
-    header = ["value"] if at is None else list(rows[at][1])
-    body = [row for row in rows[0 if at is None else at + 1 :] if row[1] != header]
-    notes = []
-    while body and _is_footer(body[-1][1], len(header)):
-        notes.append(f"row {body.pop()[0]} was taken for a footer and left out.")
-    if body and len(_filled(header)) == 1:  # in a single column, an empty line is a missing value
-        blank = sorted(set(range(body[0][0], body[-1][0])) - {number for number, _ in body})
-        if blank and len(blank) < len(body) - 1:
-            notes.append(f"row {blank[0]} is empty and was skipped.")
-    width = max(len(header), max((len(cells) for _, cells in body), default=0))
-    if width * len(body) > MAX_CELLS:
-        raise _too_large(Path(label))
-    grid = np.full((len(body), width), "", object)
-    for target, (_, cells) in zip(grid, body, strict=True):
-        target[: len(cells)] = cells
-    numbers = np.array([number for number, _ in body], int)
-    named = _name_columns(label, [cell_text(cell) for cell in header], grid, numbers)
-    table = Table(label, named, numbers, delimiter, decimal)
-    for note in notes:
-        table.note(note)
-    return table
-
-
-def _name_columns(label: str, headers: list[str], grid: Any, numbers: Any) -> dict[str, Any]:
-    named: list[tuple[str, Any]] = []
-    for at, cells in enumerate(grid.T):
-        header = headers[at] if at < len(headers) else ""
-        if header and not re.fullmatch(r"Unnamed: \d+", header):
-            named.append((header, cells))
-        elif filled := _filled(cells):
-            if named:
-                row = numbers[list(cells).index(filled[0])]
-                remedy = "Give the column a header, or quote a value that contains the delimiter"
-                raise InputError(
-                    f"{label}, row {row}: {filled[0]!r} is in column {at + 1}, which has no header. {remedy}"
-                )
-            if not all(cell_text(cell).isdigit() for cell in filled):  # pandas writes its index with no header
-                named.append(("time", cells))
-    _refuse_repeated([header for header, _ in named], label)
-    return dict(named)

@@ -20,7 +20,7 @@ from studies.charts.style import (
     new_figure,
     time_figure,
 )
-from studies.outcome import MEASURES, SUCCEEDED, Sweep
+from studies.result import MEASURES, SUCCEEDED, Sweep
 from studies.wording import CASE, GAMMA, HORIZON
 
 _INTERVALS = "Bars are 95% confidence intervals over the seeds."

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from studies import wording
 from studies.charts.style import BLUE, PALE, Chart, as_text, colour, new_figure
-from studies.outcome import MEASURES, Sweep
+from studies.result import MEASURES, Sweep
 
 _PLOTTED = ("wind_hosted_mw", "cost", "reserve_cost", "objective", "support_scenarios", "gap_pct", "wall_s")
 _CAPTION = "A box spans the middle half of the trials, and its line is their median."

@@ -36,15 +36,13 @@ def comparison_page(folders: Sequence[Path]) -> Page:
     results = _named(folders)
     first = next(iter(results.values()))
     prices = EnergyPrices.closing(first)
-    # One set of prices for all that have the first's units, or equal shortfalls would be charged unequally.
-    costs = pd.Series(
-        {
-            name: net_cost(result, prices if set(result.storage["name"]) == set(prices.excess.index) else None)[
-                "net_cost"
-            ]
-            for name, result in results.items()
-        }
-    )
+
+    def cost_of(result: Result) -> float:
+        """One set of prices for all that have the first's units, or equal shortfalls would be charged unequally."""
+        same_units = set(result.storage["name"]) == set(prices.excess.index)
+        return net_cost(result, prices if same_units else None)["net_cost"]
+
+    costs = pd.Series({name: cost_of(result) for name, result in results.items()})
     (best, least), (second, next_least) = costs.sort_values(kind="stable").head(2).items()
     margin = f"{dollars(next_least - least)} ({percent(100 * (next_least - least) / (abs(next_least) or 1))}) below"
     lines = {name: [result] for name, result in results.items()}

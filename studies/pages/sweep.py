@@ -5,8 +5,8 @@ import pandas as pd
 from studies.answers import sweep_answer
 from studies.charts.sweep import sweep_charts
 from studies.charts.trials import trial_charts
-from studies.outcome import Sweep
 from studies.pages.document import Page, provenance
+from studies.result import Sweep
 from studies.wording import counted
 
 

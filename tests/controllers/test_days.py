@@ -3,18 +3,18 @@ import pytest
 
 import sim
 from controllers.days import scheduled_gamma
-from scenarios.config import Controller
+from scenarios.sections.controller import ControllerSettings
 from tests.sim.days import two_bus
 
 
 def test_the_papers_schedule_is_closed_on_the_right_and_repeats():
     expected = {1: 1e2, 15: 1e2, 15.5: 1e3, 17: 1e3, 19: 1e4, 21: 1e5, 21.5: 1e6, 24: 1e6, 24.5: 1e2, 40: 1e3, 48: 1e6}
-    assert {hour: scheduled_gamma(Controller(), hour) for hour in expected} == expected
+    assert {hour: scheduled_gamma(ControllerSettings(), hour) for hour in expected} == expected
 
 
 def test_a_constant_and_a_users_schedule():
-    assert scheduled_gamma(Controller(gamma=7), 23) == 7
-    assert [scheduled_gamma(Controller(gamma={6: 1, 12: 2}), hour) for hour in (6, 7, 20, 25)] == [1, 2, 2, 1]
+    assert scheduled_gamma(ControllerSettings(gamma=7), 23) == 7
+    assert [scheduled_gamma(ControllerSettings(gamma={6: 1, 12: 2}), hour) for hour in (6, 7, 20, 25)] == [1, 2, 2, 1]
 
 
 def test_gamma_follows_the_horizons_end_from_the_runs_start():

@@ -10,8 +10,8 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from scenarios.config import Config
-from scenarios.schema import sections_in
 from scenarios.sections import devices, events, network, profiles
+from scenarios.validation import sections_in
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- The rest is written by: python -m tests.scenarios.configuration_page -->\n"

@@ -9,9 +9,9 @@ import pytest
 
 from grid.errors import InputError
 from scenarios.bundle import input_files, input_hashes, save_config
+from scenarios.description import describe
 from scenarios.examples import copy_example
 from scenarios.loading import load_config, shipped_configs
-from scenarios.summary import describe
 from scenarios.world import build_world
 from scenarios.yaml_input import dump_yaml, parse_yaml, read_yaml
 

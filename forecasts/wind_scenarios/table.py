@@ -7,10 +7,10 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
+from grid.messages import suggestion
 from opf.secure.survey import canonical_order
 from scenarios.randomness import stream
-from scenarios.schema import suggestion
-from scenarios.security_config import ScenarioConfig, ScenarioTable
+from scenarios.sections.security import ScenarioSettings, ScenarioTable
 from scenarios.tables import Table, read_table
 from scenarios.tables.headers import HeaderIndex, split_unit
 
@@ -28,7 +28,7 @@ class TabledScenarios:
     kept_back: Ints
 
     @staticmethod
-    def read(spec: ScenarioTable, settings: ScenarioConfig, wind: WindSites, seed: int) -> "TabledScenarios":
+    def read(spec: ScenarioTable, settings: ScenarioSettings, wind: WindSites, seed: int) -> "TabledScenarios":
         table = read_table(spec)
         if not len(table):
             raise InputError(f"{table.label}: there are no rows below the header; give one for each scenario")

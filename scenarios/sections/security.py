@@ -39,7 +39,7 @@ class WindHistory(Section):
     """The total error from which the chain starts, as a fraction of capacity."""
 
 
-class ScenarioConfig(Section):
+class ScenarioSettings(Section):
     """The wind scenarios of `controller.method: scenario` and of `plan`.
 
     They come from `table` or `history` if one is given, and otherwise from the noise model of `forecast.wind`.
@@ -67,7 +67,7 @@ class ScenarioConfig(Section):
         return self
 
 
-class OutageConfig(Section):
+class OutageSettings(Section):
     """Single outages that the applied step must survive without redispatch."""
 
     branches: Rows = "none"
@@ -88,7 +88,7 @@ class OutageConfig(Section):
         return any(rows not in ("none", ()) for rows in (self.branches, self.generators))
 
 
-class ReserveConfig(Section):
+class ReserveSettings(Section):
     """The cost of reserve capacity: the sum of two terms. If both are 0, reserve is free and only ranges limit it."""
 
     cost_ratio: NonNegative = 0.0
@@ -97,14 +97,14 @@ class ReserveConfig(Section):
     """$ per MW and hour: one number, or one for each generator."""
 
 
-class SecurityConfig(Section):
+class SecuritySettings(Section):
     """What the applied step must withstand."""
 
-    scenarios: ScenarioConfig = ScenarioConfig()
+    scenarios: ScenarioSettings = ScenarioSettings()
     """Used by `controller.method: scenario` and by `plan`."""
-    outages: OutageConfig = OutageConfig()
+    outages: OutageSettings = OutageSettings()
     """N-1 security. Used by the methods `acqp`, `dc` and `scenario`, and by `plan`."""
-    reserves: ReserveConfig = ReserveConfig()
+    reserves: ReserveSettings = ReserveSettings()
     """Prices the capacity that generators hold to answer scenarios and outages."""
     participation: Literal["fixed", "optimal"] = "fixed"
     """How generators share an imbalance: by `generators.participation`, or by shares that are optimised."""
@@ -114,7 +114,7 @@ class SecurityConfig(Section):
     """The network model of the scenario method. A DC dispatch is still checked by AC power flow."""
 
 
-class PlanningConfig(Section):
+class PlanningSettings(Section):
     """The `plan` command. The candidate sites are `wind.sites`."""
 
     objective: Literal["most_wind", "least_cost"] = "most_wind"

@@ -8,7 +8,7 @@ from scenarios.timed_tables import TimedTable, read_timed_table
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class InputTables:
     """Reads each table once, and gathers what was assumed in reading them."""
 
     _lists: list[Table] = field(default_factory=list)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecasts.wind_scenarios_table import site_headers
+from forecasts.wind_scenarios.table import site_headers
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
 from scenarios.clock import find_clock
+from scenarios.sections.security import WindHistory
 from scenarios.sections.time import Time
-from scenarios.security_config import WindHistory
 from scenarios.series import SAME_TIME_H
+from scenarios.table_series import ordered_series
 from scenarios.timed_tables import read_timed_table
-from scenarios.timing import ordered_series
 
 _MOMENTS_PER_STATE = 5
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from scenarios.schema import suggestion
+from grid.messages import suggestion
 from sim.folder import read_summary
 from studies import wording
 from studies.statistics import Estimate, estimate

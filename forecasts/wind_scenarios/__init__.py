@@ -5,6 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from forecasts.wind_scenarios.markov import MarkovErrors
+from forecasts.wind_scenarios.noise import NoiseErrors
+from forecasts.wind_scenarios.table import TabledScenarios
 from grid.arrays import Floats
 from grid.errors import InputError
 from scenarios.world import World
@@ -34,7 +37,7 @@ class ErrorModel(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class SampledScenarios:
     model: ErrorModel
     capacity_mw: Floats
     count: int
@@ -55,10 +58,6 @@ class Sampled:
 
 
 def scenario_source(world: World) -> ScenarioSource:
-    from forecasts.wind_scenarios_markov import MarkovErrors
-    from forecasts.wind_scenarios_noise import NoiseErrors
-    from forecasts.wind_scenarios_table import TabledScenarios
-
     settings = world.config.security.scenarios
     if not len(world.wind):
         raise InputError(
@@ -67,4 +66,4 @@ def scenario_source(world: World) -> ScenarioSource:
     if settings.table is not None:
         return TabledScenarios.read(settings.table, settings, world.wind, world.config.seed)
     model = NoiseErrors.of(world) if settings.history is None else MarkovErrors.fit(settings.history, world.wind)
-    return Sampled(model, world.wind.capacity_mw, settings.count or DEFAULT_COUNT, settings.validation_count)
+    return SampledScenarios(model, world.wind.capacity_mw, settings.count or DEFAULT_COUNT, settings.validation_count)
