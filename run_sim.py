@@ -2,7 +2,7 @@
 
 import io
 import sys
-from itertools import count
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,10 +44,9 @@ def run(
         from sim import simulate
 
         loaded = _load(config, settings)
-        folder = out or _default_folder(config, resume)
-        with progress_bar(f"Simulating {config}") as show, solver_news():
+        with _output_folder(out, config, resume) as folder, progress_bar(f"Simulating {config}") as show, solver_news():
             result = simulate(loaded, folder, resume=resume, overwrite=overwrite, progress=show)
-        _conclude(result, loaded.report)
+        _conclude(result, folder, loaded.report)
 
 
 @app.command()
@@ -66,9 +65,9 @@ def solve(
 
         loaded = _load(config, settings)
         overrides = {"controller.bound": "socp"} if bound and loaded.controller.bound == "none" else {}
-        with solver_news():
-            result = sim.solve(loaded, out or _default_folder(config), overrides=overrides, overwrite=overwrite)
-        _conclude(result, loaded.report)
+        with _output_folder(out, config) as folder, solver_news():
+            result = sim.solve(loaded, folder, overrides=overrides, overwrite=overwrite)
+        _conclude(result, folder, loaded.report)
 
 
 @app.command()
@@ -85,13 +84,9 @@ def sweep(
     with clear_errors(resumable=True):
         from studies.sweep import run_sweep
 
-        if workers is not None and scheduler is not None:
-            raise InputError("--workers starts a local cluster and --scheduler uses another; give one of them")
         options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume, "overwrite": overwrite}
-        with progress_bar(f"Sweeping {study}") as show:
-            done = run_sweep(
-                study, out or _default_folder(study, resume), overrides=settings or (), progress=show, **options
-            )
+        with _output_folder(out, study, resume) as folder, progress_bar(f"Sweeping {study}") as show:
+            done = run_sweep(study, folder, overrides=settings or (), progress=show, **options)
         say(f"{done.answer}\n\n{done.table().to_string(index=False)}\n")
         for warning in done.warnings:
             say(warning, "yellow")
@@ -105,13 +100,12 @@ def sweep(
 def plan(config: Source, out: Out = None, settings: Settings = None, overwrite: Overwrite = False) -> None:
     """Find how much wind each site can host."""
     with clear_errors():
-        from sim.folder import refuse_if_used
         from studies.planning import plan_wind
 
-        loaded, folder = _load(config, settings), out or _default_folder(config)
-        refuse_if_used(folder, overwrite)
-        with solver_news():
-            found = plan_wind(loaded, folder)
+        loaded = _load(config, settings)
+        with _output_folder(out, config) as folder, solver_news():
+            found = plan_wind(loaded, folder, overwrite=overwrite)
+        say_topics(("Note", note) for note in found.summary["notes"])
         say("\n".join(found.lines()))
         _finish(folder, found.summary["status"], loaded.report)
 
@@ -172,24 +166,18 @@ def _load(source: str, settings: list[str] | None) -> "Config":
     return load_config(source, settings or ())
 
 
-def _default_folder(source: str, resume: bool = False) -> Path:
-    """The first of runs/NAME, runs/NAME-2, … that is free; to resume, the last in use, or the folder that was named."""
+def _output_folder(out: Path | None, source: str, resume: bool = False) -> AbstractContextManager[Path]:
+    """By default, a new one in runs/. To resume, the folder that was named as the source, or the latest in runs/."""
+    from sim.folder import SUMMARY, latest_folder, new_folder
+
     path = Path(source)
-    if resume and (path / "summary.json").is_file():
-        return path
-    name = (path.absolute().parent.name if path.stem == "config" else path.stem) or "run"
-    latest = Path("runs", name)
-    for number in count(2):
-        if not latest.exists():
-            break
-        following = Path("runs", f"{name}-{number}")
-        if resume and not following.exists():
-            break
-        latest = following
-    return latest
+    if out is not None or (resume and (path / SUMMARY).is_file()):
+        return nullcontext(out or path)
+    stem = Path("runs", (path.absolute().parent.name if path.stem == "config" else path.stem) or "run")
+    return nullcontext(latest_folder(stem)) if resume else new_folder(stem)
 
 
-def _conclude(result: "Result", with_report: bool) -> None:
+def _conclude(result: "Result", folder: Path, with_report: bool) -> None:
     from sim.digest import digest
 
     status, message = result.summary["status"], result.summary["message"]
@@ -198,8 +186,7 @@ def _conclude(result: "Result", with_report: bool) -> None:
         say_topics([("Status", f"ok ({message})" if message else "ok")])
     else:
         say(f"\n{status.upper()}: {message}\n", "bold yellow" if status == "degraded" else "bold red")
-    assert result.folder is not None
-    _finish(result.folder, status, with_report)
+    _finish(folder, status, with_report)
 
 
 def _finish(folder: Path, status: str, with_report: bool) -> None:

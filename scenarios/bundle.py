@@ -1,6 +1,7 @@
 """A configuration with the files that it reads, in a form that can be moved."""
 
 import hashlib
+import json
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from scenarios.tables.files import MAX_FILE_MB
 from scenarios.yaml_input import dump_yaml
 
 CONFIG_FILE = "config.yaml"
+SETTINGS = "configuration"  # among the hashes
 
 
 def input_files(config: Config) -> list[Path]:
@@ -30,8 +32,7 @@ def _plain(value: Any, names: dict[Path, str]) -> Any:
     return str(value) if isinstance(value, str) else value
 
 
-def bundle(config: Config) -> dict[str, bytes]:
-    """The content of each relative path: config.yaml, with every key filled in, and its inputs."""
+def _bundled_names(config: Config) -> dict[Path, str]:
     names: dict[Path, str] = {}
     for path in input_files(config):
         name, copy = f"inputs/{path.name}", 1
@@ -39,8 +40,17 @@ def bundle(config: Config) -> dict[str, bytes]:
             copy += 1
             name = f"inputs/{copy}/{path.name}"
         names[path] = name
-    files = {name: read_bytes(path, MAX_FILE_MB) for path, name in names.items()}
-    return files | {CONFIG_FILE: dump_yaml(_plain(config.model_dump(), names)).encode()}
+    return names
+
+
+def _contents(names: dict[Path, str]) -> dict[str, bytes]:
+    return {name: read_bytes(path, MAX_FILE_MB) for path, name in names.items()}
+
+
+def bundle(config: Config) -> dict[str, bytes]:
+    """The content of each relative path: config.yaml, with every key filled in, and its inputs."""
+    names = _bundled_names(config)
+    return _contents(names) | {CONFIG_FILE: dump_yaml(_plain(config.model_dump(), names)).encode()}
 
 
 def write_bundle(files: dict[str, bytes], folder: Path) -> Path:
@@ -59,8 +69,14 @@ def save_config(config: Config, folder: Path) -> Path:
 
 
 def input_hashes(config: Config) -> dict[str, str]:
-    """SHA-256 of everything that decides a run's result, wherever its files are kept."""
-    files = bundle(config)
+    """SHA-256 of everything that decides a run's result, wherever its files are kept.
+
+    Keys at their default are left out, so that a later version with more keys gives the same hash.
+    """
+    names = _bundled_names(config)
+    keys = _plain(config.model_dump(exclude_defaults=True, exclude={"report": True}), names)
+    keys["controller"] = {key: value for key, value in keys.get("controller", {}).items() if key != "threads"}
+    files = _contents(names) | {SETTINGS: json.dumps(keys, sort_keys=True).encode()}
     if isinstance(config.network, str):
         files[config.network] = find_case(config.network).read_bytes()
     return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}

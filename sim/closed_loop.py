@@ -1,7 +1,6 @@
 """`simulate`: build the loop from a configuration, run it, and keep what it does."""
 
 from collections.abc import Callable
-from pathlib import Path
 from time import perf_counter
 
 import pandas as pd
@@ -14,11 +13,10 @@ from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.models import UserModel
 from grid.errors import InputError
-from scenarios.bundle import bundle
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
 from sim.folder import plain
-from sim.output import Folder, has_begun, open_new, resumable_summary
+from sim.output import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
 from sim.processes import ClosedLoop
 from sim.result import Result, load_result
 from sim.store import FolderStore, Store
@@ -59,18 +57,20 @@ def simulate(
     }
     summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
 
-    store: Store
-    if resume and out is not None and has_begun(Path(out)):
-        if resumable_summary(Path(out), summary).get("finished"):
-            return load_result(out)
-        store = FolderStore(Path(out), bundle(world.config), summary)
-        if (state := store.rewind()) is not None:
-            loop.restore(state)
-            summary |= plain(state["so_far"])
-    else:
-        store = open_new(out, world.config, summary, overwrite or resume)
-    began -= summary["wall_s"]
+    with open_store(out, world.config, summary, may_hold_files=overwrite or resume) as store:
+        if resume and isinstance(store, FolderStore) and has_begun(store.folder):
+            earlier = resumable_summary(store.folder, summary)
+            if earlier.get("finished"):
+                return load_result(store.folder)
+            if (state := store.rewind()) is not None:
+                loop.restore(state)
+                summary |= plain(state["so_far"]) | {"notes": notes_on_resuming(earlier, summary, loop.first_step)}
+        return _run(loop, store, summary, began - summary["wall_s"], progress)
 
+
+def _run(
+    loop: ClosedLoop, store: Store, summary: Summary, began: float, progress: Callable[[int, int], None] | None
+) -> Result:
     def keep(step: int, tables: dict[str, pa.Table]) -> None:
         store.append(step, tables)
         summary["cost"] += tables["steps"]["cost"][0].as_py()

@@ -3,7 +3,11 @@
 import json
 import math
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import metadata
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -31,24 +35,76 @@ def package_version() -> str:
         return "unknown"
 
 
-def refuse_if_used(folder: Path, overwrite: bool = False) -> None:
-    """Check, without making it, that the folder can be written and that it holds nothing unless `overwrite`."""
+@contextmanager
+def claimed(folder: Path, may_hold_files: bool = False) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it meanwhile. Nothing in it is removed."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"{nearest}: this is a file; give --out a folder")
     if not os.access(nearest, os.R_OK | os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: there is no permission to write here; choose another --out")
-    if nearest == folder and not overwrite and any(folder.iterdir()):
-        raise InputError(f"{folder}: this folder is not empty; choose another --out, or add --overwrite or --resume")
-
-
-def claim_folder(folder: Path, overwrite: bool = False) -> None:
-    """Make the folder, unless it is refused. Nothing in it is removed."""
-    refuse_if_used(folder, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made ({error.strerror}); choose another --out") from None
+    with _locked(folder):
+        if not may_hold_files and any(folder.iterdir()):
+            raise InputError(f"{folder}: this folder is not empty; give another --out, or add --overwrite or --resume")
+        yield
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The lock is on the folder itself, so that a killed run leaves no lock file behind."""
+    if sys.platform == "win32":  # it cannot lock a folder
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another run is writing here; let it end, or choose another --out") from None
+        except OSError:
+            pass  # nor can some network file systems, which is no reason to refuse them
+        yield
+    finally:
+        os.close(handle)
+
+
+@contextmanager
+def new_folder(stem: Path) -> Iterator[Path]:
+    """The first of STEM, STEM-2, … that is free. It is made at once, so that runs started together each get their own.
+
+    If nothing comes to be written in it, it is removed.
+    """
+    parent_is_new = not stem.parent.exists()
+    for folder in _numbered(stem):
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if isinstance(error, FileExistsError) and os.path.lexists(folder):
+                continue
+            raise InputError(f"{folder}: cannot be made ({error.strerror}); choose another with --out") from None
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
+            if parent_is_new:
+                stem.parent.rmdir()
+
+
+def latest_folder(stem: Path) -> Path:
+    """The last of STEM, STEM-2, … that exists, or STEM if none does."""
+    return [stem, *takewhile(Path.exists, _numbered(stem))][-1]
+
+
+def _numbered(stem: Path) -> Iterator[Path]:
+    return (stem if number == 1 else stem.with_name(f"{stem.name}-{number}") for number in count(1))
 
 
 def plain(value: Any) -> Any:

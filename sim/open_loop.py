@@ -21,10 +21,11 @@ from sim.clock import Cadence
 from sim.closed_loop import build_controller
 from sim.folder import plain
 from sim.outcome import Actuals, Outcome
-from sim.output import Folder, open_new
+from sim.output import Folder, open_store
 from sim.plant import Plant
 from sim.recorder import Recorder, gap_of
 from sim.result import Result
+from sim.store import Store
 from sim.summary import Summary, totals, unfinished
 
 _BALANCED_PU = 1e-5
@@ -52,11 +53,20 @@ def solve(
         settings = settings.with_perfect_forecast()
         settings = settings.model_copy(update={"controller": settings.controller.model_copy(update=whole)})
     world = build_world(settings)
-    controller, forecast = build_controller(world), build_forecaster(world).issue(0.0)
+    controller = build_controller(world)
     assert isinstance(controller, RecedingHorizon)
-    system, cadence = controller.system, Cadence(settings.horizon_steps(0), settings.time.step_min, 1)
+    cadence = Cadence(settings.horizon_steps(0), settings.time.step_min, 1)
     summary = unfinished("solve", world, cadence)
-    store = open_new(out, settings, summary, overwrite)
+    with open_store(out, settings, summary, overwrite) as store:
+        summary = _solve_into(store, world, controller, cadence, foresight, summary)
+        return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+
+
+def _solve_into(
+    store: Store, world: World, controller: RecedingHorizon, cadence: Cadence, foresight: bool, summary: Summary
+) -> Summary:
+    """Writes the tables, and returns the finished summary."""
+    system, forecast = controller.system, build_forecaster(world).issue(0.0)
 
     edges, state = cadence.horizon_edges_h(0, cadence.steps), Plant(system, world.participation).state
     observation, solve_began = Observation(edges, state.stored_mwh, state.p_mw, state.q_mvar), perf_counter()
@@ -91,8 +101,7 @@ def solve(
         store.append(0, recorder.empty())
         store.close()
         summary |= {"status": solution.status, "finished": True, "message": "", "cost": None, "unserved_mwh": None}
-    summary = solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
-    return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+    return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
 
 
 def _solution_summary(solution: Solution, summary: Summary) -> Summary:

@@ -1,24 +1,29 @@
-"""Opens the place that a run writes to: a new folder, an interrupted run's folder, or memory."""
+"""Opens the place that a run writes to, and checks that an interrupted one may be resumed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
 from grid.errors import InputError
+from grid.messages import listed
 from scenarios.atomic import draft_of
 from scenarios.bundle import bundle
 from scenarios.config import Config
-from sim.folder import SUMMARY, claim_folder, read_summary
+from sim.folder import SUMMARY, claimed, read_summary
 from sim.store import FolderStore, MemoryStore, Store
 from sim.summary import Summary
 
 Folder = str | PathLike[str]
 
 
-def open_new(out: Folder | None, config: Config, summary: Summary, overwrite: bool) -> Store:
+@contextmanager
+def open_store(out: Folder | None, config: Config, summary: Summary, may_hold_files: bool) -> Iterator[Store]:
     if out is None:
-        return MemoryStore()
-    claim_folder(Path(out), overwrite)
-    return FolderStore(Path(out), bundle(config), summary)
+        yield MemoryStore()
+        return
+    with claimed(Path(out), may_hold_files):
+        yield FolderStore(Path(out), bundle(config), summary)
 
 
 def has_begun(folder: Path) -> bool:
@@ -34,12 +39,14 @@ def resumable_summary(folder: Path, summary: Summary) -> Summary:
         )
     before, now = earlier.get("input_hashes", {}), summary["input_hashes"]
     if changed := sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name)):
-        raise InputError(f"{folder}: the inputs have changed since this run began ({', '.join(changed)}); {remedy}")
+        raise InputError(f"{folder}: the inputs have changed since this run began ({listed(changed)}); {remedy}")
     if earlier.get("plug_ins") != summary["plug_ins"]:
         raise InputError(f"{folder}: this run began with the plug-ins {earlier.get('plug_ins') or 'of none'}; {remedy}")
-    if not earlier.get("finished") and earlier.get("package_version") != summary["package_version"]:
-        raise InputError(
-            f"{folder}: gridhorizon {earlier.get('package_version')} began this run; "
-            "resume it with that version, or start again with --overwrite"
-        )
     return earlier
+
+
+def notes_on_resuming(earlier: Summary, summary: Summary, step: int) -> list[str]:
+    """The run's notes, which say so if its steps come from more than one version."""
+    before, now = earlier["package_version"], summary["package_version"]
+    changed = [f"gridhorizon {before} did the steps before step {step}, and {now} resumed from there."]
+    return list(dict.fromkeys(earlier["notes"] + summary["notes"] + changed * (before != now)))

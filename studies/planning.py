@@ -1,7 +1,7 @@
 """`plan`: how much wind each candidate site can host (chapters IX and X)."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from io import BytesIO
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -23,7 +23,7 @@ from scenarios.bundle import input_hashes, save_config
 from scenarios.config import Config
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
-from sim.folder import FORMAT_VERSION, claim_folder, package_version, plain, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3
@@ -63,11 +63,17 @@ def plan_wind(
     config = load_config(config, overrides)
     world = build_world(_for_planning(config))
     solver, problem = SecureSolver(world), _one_hour(world)
-    forecast_mw, capacity_mw = problem.wind_available_mw[0], world.wind.capacity_mw
-    _check_forecast(world, forecast_mw)
-    if out is not None:
-        claim_folder(Path(out), overwrite)
+    _check_forecast(world, problem.wind_available_mw[0])
+    with nullcontext() if out is None else claimed(Path(out), overwrite):
+        plan = _plan(config, world, solver, problem)
+        plan.summary["wall_s"] = perf_counter() - began
+        if out is not None:
+            _write(plan, config, Path(out))
+    return plan
 
+
+def _plan(config: Config, world: World, solver: SecureSolver, problem: HorizonProblem) -> WindPlan:
+    forecast_mw, capacity_mw = problem.wind_available_mw[0], world.wind.capacity_mw
     # A scenario is the factors E of section 9.1 on a site's output, and the share of it that is taken is the decision.
     scale = capacity_mw / forecast_mw if config.planning.hosted == "output" else np.ones(len(capacity_mw))
     problem = replace(problem, wind_available_mw=scale * forecast_mw[None])
@@ -112,13 +118,10 @@ def plan_wind(
         "solve_s": solution.timings.total_s,
         **solve_summary(solution),
         **(figures if solution.usable else dict.fromkeys(figures)),
-        "wall_s": perf_counter() - began,
+        "notes": world.notes,
     }
     rows = slice(None if solution.usable else 0)
-    plan = WindPlan(plain(summary), sites[rows], generators[rows])
-    if out is not None:
-        _write(plan, config, Path(out))
-    return plan
+    return WindPlan(plain(summary), sites[rows], generators[rows])
 
 
 def _for_planning(config: Config) -> Config:
@@ -179,9 +182,8 @@ def _tables(result: SecureSolution) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _write(plan: WindPlan, config: Config, folder: Path) -> None:
+    (folder / "report.html").unlink(missing_ok=True)
     save_config(config, folder)
     for name, table in (("sites", plan.sites), ("generators", plan.generators)):
-        buffer = BytesIO()
-        table.to_parquet(buffer, index=False)
-        write_atomically(folder / f"{name}.parquet", buffer.getvalue())
+        write_atomically(folder / f"{name}.parquet", table.to_parquet(index=False))
     write_json(folder / "summary.json", plan.summary)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from grid.messages import suggestion
+from grid.messages import listed, suggestion
 from sim.folder import read_summary
 from studies import wording
 from studies.statistics import Estimate, estimate
@@ -167,6 +167,9 @@ class Sweep:
             notes.append(f"{wording.counted(failed, 'run')} failed. {effect}.")
         if degraded:
             notes.append(f"{wording.counted(degraded, 'run')} had status degraded; the `message` columns say why.")
+        versions = {v for table in (self.runs, self.baselines) for v in table.get("package_version", ()) if pd.notna(v)}
+        if len(versions) > 1:
+            notes.append(f"The runs were made by different versions of gridhorizon: {listed(sorted(versions))}.")
         return notes
 
     @property

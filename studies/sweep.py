@@ -14,9 +14,9 @@ import pandas as pd
 from grid.errors import InputError
 from grid.messages import listed
 from scenarios.atomic import write_atomically
-from scenarios.bundle import CONFIG_FILE
+from scenarios.bundle import SETTINGS
 from scenarios.loading import Overrides
-from sim.folder import FORMAT_VERSION, claim_folder, package_version, read_summary, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
 from studies import wording
 from studies.agenda import JOB_NAME, Agenda, draw_up
 from studies.jobs import Simulate, unpack
@@ -25,7 +25,6 @@ from studies.result import Sweep, load_sweep
 from studies.study import Study, load_study
 
 _MUST_STAY = {  # keys of the summary, and what a message calls them
-    "package_version": "gridhorizon's version",
     "job_command": "the command",
     "plug_in": "the `simulate` argument",
     "factors": "what is varied",
@@ -53,6 +52,8 @@ def run_sweep(
     brings in a controller, forecaster or terminal policy of your own.
     """
     began = perf_counter()
+    if resume and overwrite:
+        raise InputError("--resume keeps what has finished, and --overwrite replaces it; give one of them")
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts a local cluster, and --scheduler uses yours; give one of them")
     if workers is not None and workers < 1:
@@ -60,15 +61,15 @@ def run_sweep(
     agenda = draw_up(study if isinstance(study, Study) else load_study(study, overrides), simulate)
     folder, summary = Path(out), _opening_summary(agenda)
     resuming = resume and (folder / "summary.json").is_file()
-    if resuming:
-        _refuse_changes(folder, summary)
-    with _client(scheduler) as client:  # before the folder is touched, so that a wrong address leaves nothing behind
-        if not resuming:
-            claim_folder(folder, overwrite)
+    # The scheduler comes first, so that a wrong address leaves no folder behind.
+    with _client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
+        if resuming:
+            _refuse_changes(folder, summary)
+        else:
             _clear(folder)
         write_json(folder / "summary.json", summary)
         _work_through(Ledger(agenda, folder), client, workers, progress or (lambda *_: None))
-    return _conclude(folder, summary | {"wall_s": perf_counter() - began})
+        return _conclude(folder, summary | {"wall_s": perf_counter() - began})
 
 
 def _client(scheduler: str | None) -> Any:
@@ -155,8 +156,8 @@ def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
             {pair for job in side["input_hashes"].values() for pair in job.items()} for side in (before, summary)
         )
         files = {name for name, _ in old ^ new}
-        changed = sorted(name.removeprefix("inputs/") for name in files - {CONFIG_FILE})
-        changed += ["the configuration"] * (CONFIG_FILE in files or not files)
+        changed = sorted(name.removeprefix("inputs/") for name in files - {SETTINGS})
+        changed += ["the configuration"] * (SETTINGS in files or not files)
     if changed:
         raise InputError(
             f"{folder}: cannot resume, because {listed(changed)} changed since the sweep began. "

@@ -167,6 +167,9 @@ def plan_page(folder: Path, summary: Summary) -> Page:
             "Time": f"{number(summary['wall_s'])} s",
         },
         charts=list(plan_charts(sites)),
-        tables={"Sites": shown.set_axis(["Site", "Bus", "Allowed (MW)", "Hosted (MW)"], axis=1)},
+        tables={
+            "Sites": shown.set_axis(["Site", "Bus", "Allowed (MW)", "Hosted (MW)"], axis=1),
+            "Notes on the inputs": pd.DataFrame({"Note": summary["notes"]}),
+        },
         footer=provenance(summary),
     )

@@ -28,6 +28,27 @@ def test_run_prints_a_summary_and_its_folder_repeats_it(call):
     assert Path("both.html").is_file()
 
 
+def test_runs_that_start_together_get_a_folder_each(call, monkeypatch):
+    simulate = sim.simulate
+
+    def overtaken(*arguments, **options):
+        monkeypatch.setattr(sim, "simulate", simulate)
+        assert call("run", "my day", "--set", "seed=2").exit_code == 0
+        return simulate(*arguments, **options)
+
+    monkeypatch.setattr(sim, "simulate", overtaken)
+    assert call("run", "my day").exit_code == 0
+    assert [sim.load_result(f"runs/{name}").summary["seed"] for name in ("my day", "my day-2")] == [1, 2]
+
+
+def test_plan_overwrites_when_asked_and_shows_its_notes(call):
+    words = ("plan", "scenario_case14", "--out", "o", "--set", "security.scenarios={count: 5, validation_count: 0}")
+    assert call(*words).exit_code == 0 and Path("o/report.html").is_file()
+    again = call(*words, "--overwrite", "--set", "solar.profile=flat", "--set", "report=false")
+    assert again.exit_code == 0 and "solar.profile has no effect" in again.stdout
+    assert not Path("o/report.html").exists()
+
+
 def test_no_arguments_run_the_default_day(call, monkeypatch):
     asked = []
     monkeypatch.setattr(run_sim, "_load", lambda *args: asked.append(args[0]) or two_bus([1]))
@@ -58,6 +79,7 @@ def test_solve_with_a_bound(call):
         (("plan", "my day", "--out", "my day"), "not empty"),
         (("check", "my day", "--set", "storage.units.0.bus=3"), "bus"),
         (("sweep", "horizon_study", "--workers", "2", "--scheduler", "anywhere"), "one of them"),
+        (("sweep", "horizon_study", "--resume", "--overwrite"), "one of them"),
         (("report", "my day"), "summary.json"),
         (("new", "defualt", "copy"), "default"),
     ],

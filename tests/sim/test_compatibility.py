@@ -1,5 +1,9 @@
-"""`released/` holds a run folder of each released format. Add to it; never write one of them again."""
+"""`released/` holds what each released format stored. Add to it; never write any of it again.
 
+Its day has net loads of 60 and 140 MW, which the unit levels to 100 MW at 2,000 $/h.
+"""
+
+import json
 import shutil
 from pathlib import Path
 
@@ -10,28 +14,65 @@ import controllers
 import sim
 from sim.folder import FORMAT_VERSION
 from sim.tables import COLUMNS
-from studies import write_report
+from studies import load_sweep, run_sweep, write_report
 
 RELEASED = Path(__file__).with_name("released")
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_released_folder_opens_reports_and_repeats(tmp_path, version):
-    """Net loads of 60 and 140 MW, which the unit levels to 100 MW at 2,000 $/h."""
-    folder = shutil.copytree(RELEASED / f"format_{version}", tmp_path / "old")
-    old, new = sim.load_result(folder), sim.simulate(folder / "config.yaml")
-    for result in (old, new):
-        assert result.summary["cost"] == pytest.approx(4000, rel=1e-6)
-        np.testing.assert_allclose(result.storage.energy_mwh, [90, 50], atol=0.01)
-    assert old.summary["format_version"] == version and old.summary.keys() <= new.summary.keys()
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(RELEASED / f"format_{request.param}", tmp_path / "stored")
+
+
+def as_if_from_an_older_version(folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {"package_version": "0.0.1"}))
+
+
+def assert_levelled(result):
+    assert result.summary["cost"] == pytest.approx(4000, rel=1e-6)
+    np.testing.assert_allclose(result.storage.energy_mwh, [90, 50], atol=0.01)
+
+
+def test_a_released_run_opens_reports_and_repeats(stored):
+    old, new = sim.load_result(stored / "run"), sim.simulate(stored / "run/config.yaml")
+    assert_levelled(old)
+    assert_levelled(new)
+    assert old.summary.keys() <= new.summary.keys() and old.summary["input_hashes"] == new.summary["input_hashes"]
     for name in COLUMNS:
         assert set(old.table(name).dtypes.items()) <= set(new.table(name).dtypes.items())
-    assert "4,000" in write_report([folder]).read_text(encoding="utf-8")
+    assert "4,000" in write_report(stored / "run").read_text(encoding="utf-8")
+
+
+def test_a_released_checkpoint_resumes_and_says_that_the_version_changed(stored):
+    folder = stored / "interrupted"
+    as_if_from_an_older_version(folder)
+    assert len(sim.load_result(folder).steps) == 1
+    steps_done = []
+    resumed = sim.simulate(folder, folder, resume=True, progress=lambda done, _: steps_done.append(done))
+    assert_levelled(resumed)
+    assert steps_done == [1, 2] and "0.0.1 did the steps before step 1" in resumed.summary["notes"][-1]
+
+
+def test_a_released_sweep_opens_and_resumes_without_computing(stored):
+    """With no storage, the two hours cost 960 and 3,360 $."""
+    old = load_sweep(stored / "sweep")
+    assert old.runs["saving"].tolist() == pytest.approx([320], abs=0.01) and old.warnings == []
+    assert "$320" in write_report(old.folder).read_text(encoding="utf-8")
+    as_if_from_an_older_version(old.folder)
+    as_if_from_an_older_version(old.folder / old.runs["folder"][0])
+    seen = []
+    again = run_sweep(stored / "study.yaml", old.folder, resume=True, progress=lambda *told: seen.append(told[:2]))
+    assert seen == [(3, 3)] and "different versions" in again.warnings[0]
+
+
+def test_a_released_wind_plan_reports(stored):
+    assert "can host 20 MW" in write_report(stored / "plan").read_text(encoding="utf-8")
 
 
 def test_the_manual_names_every_column_key_and_public_name():
     results, architecture = ((DOCS / f"{page}.md").read_text(encoding="utf-8") for page in ("results", "architecture"))
-    summary = sim.simulate(RELEASED / "format_1").summary
+    summary = sim.simulate(RELEASED / "format_1/run").summary
     assert [name for names in (*COLUMNS.values(), summary) for name in names if f"`{name}`" not in results] == []
     assert [name for name in sim.__all__ + controllers.__all__ if f"`{name}`" not in architecture] == []

@@ -95,7 +95,7 @@ def test_resuming_with_changed_inputs_is_refused_and_harms_nothing(tmp_path):
     config = two_bus([1, 1], wind={"sites": str(sites)})
     with pytest.raises(KeyboardInterrupt):
         sim.simulate(config, out, progress=stop_at(1))
-    with pytest.raises(InputError, match=r"changed.*config\.yaml"):
+    with pytest.raises(InputError, match=r"changed.*configuration"):
         sim.simulate(config, out, resume=True, overrides={"seed": 2})
     with pytest.raises(InputError, match="plug-ins"):
         sim.simulate(config, out, resume=True, wind_forecast=lambda *_: [[0.0]])
@@ -103,6 +103,25 @@ def test_resuming_with_changed_inputs_is_refused_and_harms_nothing(tmp_path):
     with pytest.raises(InputError, match=r"changed.*sites\.csv"):
         sim.simulate(config, out, resume=True)
     assert sim.simulate(out, out, resume=True).summary["status"] == "ok"  # from the folder's own copy of its inputs
+
+
+def test_keys_that_decide_no_result_may_change_on_resuming(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        sim.simulate(two_bus([0.6, 1.4]), tmp_path, progress=stop_at(1))
+    resumed = sim.simulate(tmp_path, tmp_path, resume=True, overrides={"controller.threads": 2, "report": True})
+    assert resumed.summary["cost"] == pytest.approx(4000, rel=1e-6)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="folders cannot be locked there")
+@pytest.mark.parametrize("options", [{}, {"resume": True}, {"overwrite": True}])
+def test_a_second_run_cannot_write_where_one_is_going_on(tmp_path, options):
+    config = two_bus([0.6, 1.4])
+
+    def intrude(*_):
+        with pytest.raises(InputError, match="another run is writing here"):
+            sim.simulate(config, tmp_path, **options)
+
+    assert_same_tables(sim.simulate(config, tmp_path, progress=intrude), sim.simulate(config))
 
 
 def test_a_used_folder_is_kept_unless_asked_and_even_then_only_results_go(tmp_path):
