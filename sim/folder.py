@@ -78,7 +78,7 @@ def _locked(folder: Path) -> Iterator[None]:
 def new_folder(stem: Path) -> Iterator[Path]:
     """The first of STEM, STEM-2, … that is free. It is made at once, so that runs started together each get their own.
 
-    If nothing comes to be written in it, it is removed.
+    Input that is refused leaves no empty folder behind.
     """
     parent_is_new = not stem.parent.exists()
     for folder in _numbered(stem):
@@ -91,11 +91,12 @@ def new_folder(stem: Path) -> Iterator[Path]:
             raise InputError(f"{folder}: cannot be made ({error.strerror}); choose another with --out") from None
     try:
         yield folder
-    finally:
+    except InputError:
         with suppress(OSError):
             folder.rmdir()
             if parent_is_new:
                 stem.parent.rmdir()
+        raise
 
 
 def latest_folder(stem: Path) -> Path:

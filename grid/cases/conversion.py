@@ -14,6 +14,7 @@ from grid.network import Branches, Buses, DcLines, Generators, Network
 
 # Positions in powerio's `caps`, which are MATPOWER's generator columns after PMIN.
 RAMP_AGC, RAMP_10, RAMP_30, RAMP_Q, APF = range(6, 11)
+LARGEST_LIMIT_MW = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,11 @@ def _convert(records: Records, name: str) -> Case:
 
 def _column(rows: list[Record], key: str) -> Floats:
     return np.array([row[key] for row in rows], float)
+
+
+def _huge_as_infinite(limits: Floats) -> Floats:
+    """Files write 1e20 and the like for no limit. The cone solvers would take it for a number, and fail."""
+    return np.where(abs(limits) > LARGEST_LIMIT_MW, np.copysign(np.inf, limits), limits)
 
 
 def _positions(rows: list[Record], key: str, position: dict[int, int], what: str) -> Ints:
@@ -116,7 +122,17 @@ def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> 
     _refuse(live & (low > high), "branch", labels, "has its angle limits in the wrong order")
     tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift))
     shunts = g_from + 1j * b_from, g_to + 1j * b_to
-    return Branches(from_bus, to_bus, live, r + 1j * x, *shunts, tap, np.where(rating > 0, rating, np.inf), low, high)
+    return Branches(
+        from_bus,
+        to_bus,
+        live,
+        r + 1j * x,
+        *shunts,
+        tap,
+        _huge_as_infinite(np.where(rating > 0, rating, np.inf)),
+        low,
+        high,
+    )
 
 
 def _converters(line: Record) -> tuple[Record, Record]:
@@ -159,7 +175,7 @@ def _generators(rows: list[Record], reactive: list[Record], position: dict[int, 
     bus = _positions(rows, "bus", position, "generator")
     live = (_column(rows, "in_service") > 0) & live_bus[bus]
     values = np.array([_column(rows, key) for key in ("pmin", "pmax", "qmin", "qmax", "pg", "qg", "vg")])
-    p_min, p_max, q_min, q_max, p, q, vm = values
+    (p_min, p_max, q_min, q_max), (p, q, vm) = _huge_as_infinite(values[:4]), values[4:]
     labels = np.arange(1, len(rows) + 1)
     _refuse(np.isnan(values).any(axis=0), "generator", labels, "has a value that is not a number")
     _refuse(live & ((p_min > p_max) | (q_min > q_max)), "generator", labels, "has a minimum above its maximum")

@@ -53,7 +53,7 @@ def whole_bound(program: Program) -> Bound:
     cones, best = relaxation.cone_program, -np.inf
     for solver in (solve_ecos, solve_clarabel):
         found = solver(cones)
-        if found.status == "infeasible" and proves_infeasibility(relaxation, cones, found.duals):
+        if found.status != "solved" and proves_infeasibility(relaxation, cones, found.duals):
             return Bound(np.inf)
         best = max(best, dual_bound(relaxation, cones, found.duals))
         claimed = cones.objective(found.z)

@@ -18,6 +18,8 @@ from grid.arrays import Floats, Ints
 
 # Each "semidefinite" cone is an upper triangle by columns, with off-diagonal entries scaled by √2.
 Cone = Literal["zero", "nonnegative", "second_order", "semidefinite"]
+# inaccurate: solved to a reduced tolerance. stopped: not even that, so the point may be far off; its duals still bound.
+ConeStatus = Literal["solved", "inaccurate", "stopped", "infeasible", "failed"]
 Entries = tuple[Ints | int, Ints, Floats | float]  # row, column and value, broadcast together
 
 
@@ -53,13 +55,17 @@ class ConeProgram:
 class ConeSolution:
     """What a solver claims. Only `opf.convex.duality` turns that into a bound or a proof."""
 
-    status: Literal["solved", "inaccurate", "infeasible", "failed"]
+    status: ConeStatus
     z: Floats
     duals: dict[str, Floats]  # a certificate of infeasibility, if that is the status and the solver gave one
     iterations: int = 0
 
     @property
     def has_point(self) -> bool:
+        return self.is_near_optimal or self.status == "stopped"
+
+    @property
+    def is_near_optimal(self) -> bool:
         return self.status in ("solved", "inaccurate")
 
 

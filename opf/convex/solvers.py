@@ -9,14 +9,32 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array, vstack
 
 from grid.arrays import Floats
-from opf.convex.cones import ConeProgram, ConeSolution, Constraint, bound_rows, box_minimiser
+from opf.convex.cones import ConeProgram, ConeSolution, ConeStatus, Constraint, bound_rows, box_minimiser
+from opf.convex.interrupts import ecos_was_interrupted
 
 ACCURATE = 1e-8
 _ITERATIONS = 200
+# Any other status is a limit or a numerical failure, at a point that missed even the reduced tolerances.
+_ECOS_STATUS: dict[str, ConeStatus] = {"optimal": "solved", "optimal_inaccurate": "inaccurate"}
+_CLARABEL_STATUS: dict[str, ConeStatus] = {
+    "Solved": "solved",
+    "AlmostSolved": "inaccurate",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "failed",
+    "AlmostDualInfeasible": "failed",
+}
 
 
 def solve_ecos(program: ConeProgram, tolerance: float = ACCURATE, iterations: int = _ITERATIONS) -> ConeSolution:
-    return _presolved(program, lambda reduced: _ecos(reduced, tolerance, iterations))
+    def uninterrupted(reduced: ConeProgram) -> ConeSolution:
+        """A process that ignores Ctrl-C, as a sweep's worker does, must get the same point with or without one."""
+        while True:
+            found = _ecos(reduced, tolerance, iterations)
+            if not ecos_was_interrupted():
+                return found
+
+    return _presolved(program, uninterrupted)
 
 
 def solve_clarabel(
@@ -92,7 +110,7 @@ def _ecos(program: ConeProgram, tolerance: float, iterations: int) -> ConeSoluti
         cost += cp.sum(cp.square(cp.multiply(np.sqrt(program.quadratic[curved]), z[curved])))
     problem = cp.Problem(cp.Minimize(cost), [*constraints.values(), *([stated(box)] if len(box.offset) else [])])
     accuracy = dict.fromkeys(("abstol", "reltol", "feastol"), tolerance)
-    # ECOS gives up its best iterate only if that meets these. Whoever called judges what it is worth.
+    # After a numerical failure, ECOS gives its best iterate only if that meets these.
     accuracy |= dict.fromkeys(("abstol_inacc", "reltol_inacc", "feastol_inacc"), max(1e-2, tolerance))
     try:
         with warnings.catch_warnings():
@@ -107,7 +125,7 @@ def _ecos(program: ConeProgram, tolerance: float, iterations: int) -> ConeSoluti
     for name, constraint in constraints.items():
         dual = constraint.dual_value
         duals[name] = np.vstack(dual).ravel("F") if isinstance(dual, list) else np.ravel(dual)
-    return ConeSolution("solved" if problem.status == cp.OPTIMAL else "inaccurate", z.value, duals, count)
+    return ConeSolution(_ECOS_STATUS.get(problem.status, "stopped"), z.value, duals, count)
 
 
 def _clarabel(program: ConeProgram, tolerance: float, iterations: int, time_limit_s: float) -> ConeSolution:
@@ -137,7 +155,4 @@ def _clarabel(program: ConeProgram, tolerance: float, iterations: int, time_limi
         return ConeSolution("failed", np.zeros_like(program.linear), {})
     pieces = np.split(np.array(found.z), np.cumsum([len(constraint.offset) for constraint in constraints[:-1]]))
     z, duals = np.array(found.x), dict(zip(program.constraints, pieces, strict=False))
-    status = str(found.status)
-    if "Infeasible" in status:
-        return ConeSolution("infeasible" if "Primal" in status else "failed", z, duals, found.iterations)
-    return ConeSolution("solved" if status == "Solved" else "inaccurate", z, duals, found.iterations)
+    return ConeSolution(_CLARABEL_STATUS.get(str(found.status), "stopped"), z, duals, found.iterations)

@@ -29,14 +29,14 @@ def copper_plate_prices(program: Program) -> Floats:
     """Rough multipliers for the links; 0 if even the copper plate has no solution."""
     model = DcModel(program, LOSS_FRACTION)
     found = model.solve(program, solve_clarabel, rounds=1)
-    return found.duals["links"] if found.has_point else np.zeros(len(program.link_rhs))
+    return found.duals["links"] if found.is_near_optimal else np.zeros(len(program.link_rhs))
 
 
 def _dc_plan(program: Program, tolerance: float, rounds: int) -> tuple[DcModel, Point]:
     for loss_fraction in (LOSS_FRACTION, 0.0):  # the allowance alone can overload a branch or exhaust the generators
         model = DcModel(program, loss_fraction)
         solution = model.solve(program, partial(solve_clarabel, tolerance=tolerance), rounds)
-        if solution.has_point:
+        if solution.is_near_optimal:
             return model, model.read_point(solution)
     raise ModelError(f"the DC model {_fault(solution)}")
 
@@ -69,7 +69,7 @@ def _relaxed(program: Program, tolerance: float, watched: Bools | None = None) -
         relaxation = replace(relaxation, rated=relaxation.rated[watched[relaxation.corridors.branch[relaxation.rated]]])
     for solver in (solve_ecos, solve_clarabel):
         solution = solver(relaxation.cone_program, tolerance)
-        if solution.has_point:
+        if solution.is_near_optimal:
             return read_point(relaxation, solution)
         if solution.status == "infeasible":
             break

@@ -78,7 +78,12 @@ class LpSolver:
         height, width = matrix.shape
         sizes = width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
         vectors = lp.price, lp.lower, lp.upper, lp.row_lower, lp.row_upper
-        highs.passModel(*sizes, *vectors, matrix.indptr, matrix.indices, matrix.data, np.zeros(width, np.int32))
+        entries = matrix.indptr, matrix.indices, matrix.data
+        # HiGHS takes NaN for a number, and may then report an optimum.
+        if not np.isfinite(np.concatenate([lp.price, matrix.data])).all():
+            raise LpError("a coefficient is not finite", False)
+        if highs.passModel(*sizes, *vectors, *entries, np.zeros(width, np.int32)) == highspy.HighsStatus.kError:
+            raise LpError("model error", False)
         if basis is not None:
             highs.setBasis(basis)
         highs.run()

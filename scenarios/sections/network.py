@@ -5,10 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from grid.cases.conversion import LARGEST_LIMIT_MW
 from scenarios.schema import NonNegative, Positive, Section, chosen_by, form, word_or_number
 from scenarios.sections.devices import rows_form
 from scenarios.sections.profiles import SeriesFile, TableFile
 
+PowerLimit = Annotated[float, Field(ge=-LARGEST_LIMIT_MW, le=LARGEST_LIMIT_MW)]
 CaseNoneOrNumber = Annotated[
     Annotated[Literal["case", "none"], form("word")] | Annotated[Positive, form("number")],
     chosen_by(word_or_number, "case, none or a number"),
@@ -46,13 +48,13 @@ class GeneratorRow(Cost):
     """Its row in the case, from 1. A key left out, or an empty cell, changes nothing."""
     in_service: bool | None = None
     """Whether it runs, where no commitment table says."""
-    p_min_mw: float | None = None
+    p_min_mw: PowerLimit | None = None
     """Its least active power."""
-    p_max_mw: float | None = None
+    p_max_mw: PowerLimit | None = None
     """Its greatest active power."""
-    q_min_mvar: float | None = None
+    q_min_mvar: PowerLimit | None = None
     """Its least reactive power."""
-    q_max_mvar: float | None = None
+    q_max_mvar: PowerLimit | None = None
     """Its greatest reactive power."""
     ramp_mw_per_h: Positive | None = None
     """Its active ramp limit."""

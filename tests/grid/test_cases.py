@@ -56,6 +56,14 @@ def test_a_packaged_case_agrees_with_a_second_reading(name):
     assert differences(load_network(name), read_matrices(find_case(name))) == []
 
 
+def test_a_huge_limit_is_no_limit(tmp_path):
+    text = CASE.replace("10 0 0 99 -99 1 100 1 200", "10 0 0 1e20 -1e20 1 100 1 1e12").replace("0.02 50", "0.02 1e30")
+    network = load_text(tmp_path, text)
+    fleet = network.generators
+    assert (fleet.q_min_mvar[0], fleet.q_max_mvar[0], fleet.p_max_mw.tolist()) == (-np.inf, np.inf, [np.inf, 200])
+    assert network.branches.rating_mva[1] == np.inf
+
+
 def test_the_second_reading_can_disagree():
     case = read_matrices(find_case("case14"))
     case["branch"][3, 3] *= 1.001

@@ -142,8 +142,8 @@ def test_checking_imports_no_solver_and_ignores_the_users_own_configs_folder(tmp
     (tmp_path / "configs/default.yaml").write_text("network: case9")
     script = (
         f"import sys; sys.path.append({str(Path(__file__).parents[2])!r})\n"
-        "from scenarios import loading, summary, world\n"
-        "print(summary.describe(world.build_world(loading.load_config('default')))[0])\n"
+        "from scenarios import description, loading, world\n"
+        "print(description.describe(world.build_world(loading.load_config('default')))[0])\n"
         "print(sorted({'numba', 'cvxpy', 'highspy', 'plotly', 'distributed'} & set(sys.modules)))"
     )
     output = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -76,7 +76,7 @@ def test_solve_with_a_bound(call):
         (("run", "my day", "--out", "my day"), "not empty"),
         (("run", "my day", "--resume", "--overwrite"), "overwrite"),
         (("solve", "case_nowhere"), "case_nowhere"),
-        (("plan", "my day", "--out", "my day"), "not empty"),
+        (("plan", "scenario_case14", "--out", "my day"), "not empty"),
         (("check", "my day", "--set", "storage.units.0.bus=3"), "bus"),
         (("sweep", "horizon_study", "--workers", "2", "--scheduler", "anywhere"), "one of them"),
         (("sweep", "horizon_study", "--resume", "--overwrite"), "one of them"),
