@@ -26,7 +26,7 @@ def shipped_configs() -> dict[str, Path]:
 
 def find_config(name_or_path: str | Path) -> Path:
     """The user's file, else a shipped one of that name, else the config.yaml of a folder."""
-    path, text = Path(name_or_path), str(name_or_path)
+    path, text = Path(os.path.expanduser(name_or_path)), str(name_or_path)
     shipped = shipped_configs()
     for candidate in (path, shipped.get(text.removesuffix(".yaml")), path / "config.yaml"):
         if candidate is not None and os.path.isfile(candidate):

@@ -1,7 +1,9 @@
 """The clock, which counts plant steps, and the order of the processes at one instant."""
 
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 import simpy
@@ -12,6 +14,8 @@ from scenarios.world import World
 
 _ON_EDGE = 1e-6  # of a step
 
+Process = Generator[simpy.Event, Any, None]
+
 
 class Turn(IntEnum):
     ACTUALS = 1
@@ -21,16 +25,41 @@ class Turn(IntEnum):
     RECORDER = 5
 
 
-class Wake(simpy.Event):
-    """A timeout until a process's turn in a step. simpy orders the events of an instant by priority, lowest first.
+class Wake(simpy.Timeout):
+    """A timeout until a process's turn in a step."""
 
-    Every turn comes after simpy's ordinary events, so a signal sent in one turn arrives before the next.
-    """
+    def __init__(self, env: "Environment", step: int, turn: Turn) -> None:
+        self.turn = turn
+        super().__init__(env, step - env.now)
 
-    def __init__(self, env: simpy.Environment, step: int, turn: Turn) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None  # as simpy's own Timeout does
-        env.schedule(self, EventPriority(NORMAL + turn), step - env.now)
+
+class _Carried(Exception):
+    """simpy raises a process's error again as type(error)(*error.args), which garbles many. This one survives."""
+
+
+class Environment(simpy.Environment):
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        """simpy orders the events of an instant by priority, lowest first.
+
+        Every turn comes after its ordinary events, so a signal sent in one turn arrives before the next.
+        """
+        super().schedule(event, EventPriority(priority + (event.turn if isinstance(event, Wake) else 0)), delay)
+
+    def run_processes(self, processes: Iterable[Process], until_step: int) -> None:
+        def carrying(process: Process) -> Process:
+            try:
+                yield from process
+            except Exception as error:
+                raise _Carried(error) from None
+
+        for process in processes:
+            self.process(carrying(process))
+        try:
+            self.run(until=until_step)
+            return
+        except _Carried as carried:
+            error = carried.args[0]
+        raise error
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,22 @@
 """The closed loop, as five simpy processes. At any instant they act in the order in which they are written here."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
 import pyarrow as pa
-import simpy
 
 from controllers.decision import Controller, Decision, State
 from controllers.observation import Observation, System
 from forecasts.forecaster import Forecaster
 from grid.errors import InputError
 from scenarios.world import World
-from sim.clock import Cadence, Turn, Wake
+from sim.clock import Cadence, Environment, Process, Turn, Wake
 from sim.outcome import Actuals
 from sim.plant import Plant, PlantState
 from sim.recorder import Recorder
-
-Process = Generator[simpy.Event, Any, None]
+from sim.tables import COLUMNS
 
 
 class ClosedLoop:
@@ -32,18 +30,17 @@ class ClosedLoop:
 
     def run(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> None:
         """Run to the end, and hand each step's rows to `keep`."""
-        self.env = env = simpy.Environment(self.first_step)
-        self._surprise = env.event()
-        for process in (self._actuals(), self._forecasts(), self._control(), self._physics(), self._records(keep)):
-            env.process(process)
+        self.env = Environment(self.first_step)
+        self._surprise = self.env.event()
+        processes = self._actuals(), self._forecasts(), self._control(), self._physics(), self._records(keep)
         if self.first_step < self.cadence.steps:
-            env.run(until=self.cadence.steps)
+            self.env.run_processes(processes, until_step=self.cadence.steps)
 
     @property
     def step(self) -> int:
         return int(self.env.now)
 
-    def _each_step(self, turn: Turn) -> Generator[simpy.Event, Any, None]:
+    def _each_step(self, turn: Turn) -> Process:
         return (Wake(self.env, step, turn) for step in range(self.first_step, self.cadence.steps))
 
     def _until_next_decision(self, turn: Turn) -> Process:
@@ -104,9 +101,11 @@ class ClosedLoop:
             raise InputError(f"the controller returned {type(decision).__name__}; return a controllers.Decision")
         if self._columns is None:
             self._columns = list(decision.columns)
+            if taken := decision.columns.keys() & set(COLUMNS["steps"]):
+                raise InputError(f"the controller's column {min(taken)!r} is one of the steps table's own; rename it")
         if unknown := decision.columns.keys() - self._columns:
             raise InputError(f"the controller added the column {min(unknown)!r} late; name it in the first decision")
-        return replace(decision, columns={name: decision.columns.get(name, 0.0) for name in self._columns})
+        return replace(decision, columns={name: _number(name, decision.columns.get(name, 0)) for name in self._columns})
 
     def state(self) -> State:
         """All that the next control step needs, once the current one is recorded."""
@@ -123,3 +122,10 @@ class ClosedLoop:
         self.plant.state = PlantState(**state["plant"])
         self.controller.restore(state.get("controller", {}))
         self.recorder.log.lasted_h = state["violations_lasted_h"]
+
+
+def _number(column: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"the controller's column {column!r} holds {value!r}; give it a number") from None

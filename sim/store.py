@@ -91,6 +91,8 @@ class FolderStore:
             for part in self._parts(name):
                 if int(part.stem) >= kept:
                     part.unlink()
+                else:
+                    _require_readable(part)
         if self._table("steps").is_dir() and len(self._parts("steps")) != kept:
             raise InputError(f"{self._table('steps')}: some finished steps are missing; start again with --overwrite")
         return state
@@ -127,6 +129,14 @@ class FolderStore:
 
 
 Store = MemoryStore | FolderStore
+
+
+def _require_readable(part: Path) -> None:
+    """A power cut can leave a file empty. Better to learn it now than when the run has ended."""
+    try:
+        pq.read_metadata(part)
+    except (OSError, pa.ArrowInvalid) as error:
+        raise InputError(f"{part}: cannot be read ({error}); start again with --overwrite") from None
 
 
 def _join(parts: list[Path], path: Path) -> None:

@@ -46,11 +46,12 @@ class Schemas:
 
     def __init__(self, zone: Any, extra_step_columns: tuple[str, ...] = ()) -> None:
         types = _TYPES | {"time": pa.timestamp("us", zone)}
-        names = COLUMNS | {"steps": tuple(dict.fromkeys(COLUMNS["steps"] + extra_step_columns))}
-        self._schemas = {
-            table: pa.schema([(column, types.get(column, pa.float64())) for column in columns])
-            for table, columns in names.items()
+        fields = {
+            table: [(column, types.get(column, pa.float64())) for column in columns]
+            for table, columns in COLUMNS.items()
         }
+        fields["steps"] += [(column, pa.float64()) for column in extra_step_columns]
+        self._schemas = {table: pa.schema(columns) for table, columns in fields.items()}
 
     def empty(self) -> dict[str, pa.Table]:
         return {name: schema.empty_table() for name, schema in self._schemas.items()}

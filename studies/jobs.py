@@ -42,7 +42,7 @@ def perform(job: Job, sweep_folder: Path | None) -> Delivery:
         error = ""
         try:
             _compute(job, write_bundle(job.inputs, Path(scratch, "in")), out)
-        except Exception as failure:
+        except (Exception, SystemExit) as failure:  # Dask would let a plug-in's sys.exit end the worker
             error = cause(failure)
         written = [path for path in out.rglob("*") if path.is_file()] if sweep_folder is None else []
         return Delivery(error, {path.relative_to(out).as_posix(): path.read_bytes() for path in written})

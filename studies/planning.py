@@ -23,7 +23,7 @@ from scenarios.bundle import input_hashes, save_config
 from scenarios.config import Config
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
-from sim.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, plain, user_path, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3
@@ -64,11 +64,11 @@ def plan_wind(
     world = build_world(_for_planning(config))
     solver, problem = SecureSolver(world), _one_hour(world)
     _check_forecast(world, problem.wind_available_mw[0])
-    with nullcontext() if out is None else claimed(Path(out), overwrite):
+    with nullcontext() if out is None else claimed(user_path(out), overwrite):
         plan = _plan(config, world, solver, problem)
         plan.summary["wall_s"] = perf_counter() - began
         if out is not None:
-            _write(plan, config, Path(out))
+            _write(plan, config, user_path(out))
     return plan
 
 

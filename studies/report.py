@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from grid.errors import InputError
 from scenarios.atomic import write_atomically
 from sim import Result, load_result
-from sim.folder import read_summary
+from sim.folder import read_summary, user_path
 from studies.charts.style import as_text
 from studies.pages.comparison import comparison_page
 from studies.pages.document import GENERATOR, Page, render
@@ -21,7 +21,7 @@ Folders = str | Path | Sequence[str | Path]
 
 
 def _paths(folders: Folders) -> list[Path]:
-    paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
+    paths = [user_path(folders)] if isinstance(folders, str | os.PathLike) else list(map(user_path, folders))
     if not paths:
         raise InputError("there is nothing to report; name the folder of a run or a sweep")
     return paths
@@ -44,7 +44,7 @@ def write_report(folders: Folders, out: str | Path | None = None) -> Path:
     paths = _paths(folders)
     target = paths[0] / "report.html" if len(paths) == 1 else Path("comparison.html")
     if out is not None:
-        target = Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out) / target.name
+        target = user_path(out) if user_path(out).suffix.lower() in (".html", ".htm") else user_path(out) / target.name
     if out is not None or len(paths) > 1:
         _refuse_foreign_file(target)
     content = render(_page(paths)).encode()

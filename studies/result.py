@@ -11,7 +11,7 @@ import pandas as pd
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.messages import listed, suggestion
-from sim.folder import read_summary
+from sim.folder import read_summary, user_path
 from studies import wording
 from studies.statistics import Estimate, estimate
 
@@ -195,7 +195,7 @@ class Sweep:
 
 def load_sweep(folder: str | Path) -> Sweep:
     """Opens a sweep's folder, finished or not."""
-    folder = Path(folder)
+    folder = user_path(folder)
     summary = read_summary(folder)
     if summary.get("command") != "sweep":
         raise InputError(f"{folder}: this is not a sweep's folder; sim.load_result opens a run")

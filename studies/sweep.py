@@ -16,7 +16,7 @@ from grid.messages import listed
 from scenarios.atomic import write_atomically
 from scenarios.bundle import SETTINGS
 from scenarios.loading import Overrides
-from sim.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, read_summary, user_path, write_json
 from studies import wording
 from studies.agenda import JOB_NAME, Agenda, draw_up
 from studies.jobs import Simulate, unpack
@@ -59,7 +59,7 @@ def run_sweep(
     if workers is not None and workers < 1:
         raise InputError(f"--workers {workers}: give 1 or more")
     agenda = draw_up(study if isinstance(study, Study) else load_study(study, overrides), simulate)
-    folder, summary = Path(out), _opening_summary(agenda)
+    folder, summary = user_path(out), _opening_summary(agenda)
     resuming = resume and (folder / "summary.json").is_file()
     # The scheduler comes first, so that a wrong address leaves no folder behind.
     with _client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):

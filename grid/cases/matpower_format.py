@@ -4,6 +4,7 @@ from grid.cases.matlab import CaseData, read_case_data
 from grid.cases.records import Record, Records, parse, refuse_losses
 from grid.errors import InputError
 
+_GEN_STATUS = 7
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _OPTIONAL = ("gencost", "dcline", "dclinecost", "storage")
 _DESCRIPTIVE = ("version", "areas", "f", "et", "success", "iterations", "bus_coords", "f_hz")
@@ -69,6 +70,8 @@ def read_matpower(text: str) -> Records:
     records, module = parse(f"mpc.version = '2';\nmpc.baseMVA = {base.item()!r};\n{plain}", "matpower")
     refuse_losses(module)
     records.reactive_costs = reactive_costs
+    for generator, row in zip(records.generators, data.numbers("gen"), strict=True):
+        generator["in_service"] = bool(row[_GEN_STATUS] > 0)  # powerio accepts only 1
     if data.converted:
         notes.append(f"The file's own arithmetic on mpc.{' and mpc.'.join(dict.fromkeys(data.converted))} was applied.")
     records.notes += notes + _check_generators(records.generators)

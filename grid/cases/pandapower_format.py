@@ -5,13 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from grid.cases.records import NO_COST, Record, Records, add_switches, branch_record, parse, refuse_losses
+from grid.cases.records import (
+    NO_COST,
+    Record,
+    Records,
+    add_switches,
+    branch_record,
+    counted_notes,
+    parse,
+    refuse_losses,
+)
 from grid.errors import InputError
+from grid.messages import listed
 
 # Read here, not by powerio, or holding nothing that bears on a power flow.
 _WITHHELD = ("switch", "impedance", "pwl_cost", "poly_cost", "measurement", "group", "controller", "characteristic")
 _READ_BY_POWERIO = ("bus", "load", "sgen", "gen", "ext_grid", "shunt", "line", "trafo", "dcline", "storage")
 _GENERATOR_TABLES = ("gen", "ext_grid", "sgen")  # in powerio's order
+
+Tables = dict[str, dict[int, Record]]  # by name, then by index
 
 
 def _rows(frame: Any) -> dict[int, Record]:
@@ -48,20 +60,68 @@ def read_pandapower(document: Record) -> Records:
     records, module = parse(json.dumps(document | {"_object": kept}), "pandapower-json")
     refuse_losses(module, ("magnetiz", "ZIP"))
     tables = {name: tables.get(name, {}) for name in _WITHHELD + _READ_BY_POWERIO}
+    _refuse_unread_fields(tables)
     _restore_numbers(records, tables)
+    _restore_zones(records, tables)
     _correct_branches(records, tables)
     _correct_generators(records, tables)
-    loads = tables["load"].values()
-    if count := sum(any(value for key, value in load.items() if key.startswith("const_")) for load in loads):
-        records.notes.append(f"{count} loads depend on voltage; they are taken as constant power at 1 p.u.")
-    if count := sum(bool(load.get("controllable")) for load in loads):
-        records.notes.append(f"{count} controllable loads are taken as fixed.")
-    if tables["controller"]:
-        records.notes.append("pandapower's controllers do not act: taps and shunts stay as the file gives them.")
+    records.notes += _simplifications(tables)
     return records
 
 
-def _restore_numbers(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+def _refuse_unread_fields(tables: Tables) -> None:
+    """powerio drops these without a diagnostic, and each changes the flows."""
+    for name, rows in tables.items():
+        for at, row in rows.items():
+            if not row.get("in_service"):
+                continue
+            if row.get("tap2_pos") not in (None, row.get("tap2_neutral")):
+                cause = "has a second tap changer off its neutral; fold its ratio into vn_hv_kv or vn_lv_kv"
+            elif row.get("tap_dependency_table") or row.get("step_dependency_table"):
+                cause = "takes its values from a characteristic table; write those of its present step into its row"
+            elif name == "dcline" and row["p_mw"] < 0:
+                cause = "flows backwards, and a DC line has one direction; swap its two ends"
+            else:
+                continue
+            raise InputError(f"{name} {at} {cause}")
+
+
+def _simplifications(tables: Tables) -> list[str]:
+    loads, machines = tables["load"].values(), [*tables["gen"].values(), *tables["sgen"].values()]
+    found: dict[str, list[Any]] = {
+        "loads depend on voltage; they are taken as constant power at 1 p.u.": [
+            any(value for key, value in load.items() if key.startswith("const_")) for load in loads
+        ],
+        "controllable loads are taken as fixed.": [load.get("controllable") for load in loads],
+        "controllers do not act: taps and shunts stay as the file gives them.": [True] * len(tables["controller"]),
+        "transformers split their leakage unevenly about the magnetising branch; it is taken as half on each side.": [
+            any(value not in (None, 0.5) for key, value in trafo.items() if key.startswith("leakage_"))
+            for trafo in tables["trafo"].values()
+        ],
+        "generators have a reactive capability curve, which is not enforced.": [
+            machine.get("reactive_capability_curve") for machine in machines
+        ],
+        "external grids or generators would hold their voltage in pandapower's OPF; here it is free within limits.": [
+            *(not grid.get("controllable") for grid in tables["ext_grid"].values()),
+            *(generator.get("controllable") is False for generator in tables["gen"].values()),
+        ],
+    }
+    return counted_notes(found)
+
+
+def _restore_zones(records: Records, tables: Tables) -> None:
+    """powerio reads only zones that are stored as integers."""
+    zones = [1 if row.get("zone") is None else row["zone"] for row in tables["bus"].values()]
+    if not all(isinstance(zone, int | float) and zone % 1 == 0 for zone in zones):
+        numbers = {zone: number for number, zone in enumerate(dict.fromkeys(zones), 1)}
+        named = (f"{zone} is {number}" for zone, number in numbers.items())
+        records.notes.append(f"Zones are numbered as areas in the order that they appear: {listed(named, 10)}.")
+        zones = [numbers[zone] for zone in zones]
+    for bus, zone in zip(records.buses, zones, strict=True):
+        bus["area"] = int(zone)
+
+
+def _restore_numbers(records: Records, tables: Tables) -> None:
     """powerio numbers buses from 1, and the user knows them by pandapower's index."""
     ends = {"id": [records.buses], "bus": [records.loads, records.shunts, records.generators]}
     ends |= {key: [records.branches] for key in ("from_id", "to_id")} | {
@@ -70,8 +130,6 @@ def _restore_numbers(records: Records, tables: dict[str, dict[int, Record]]) -> 
     for key, lists in ends.items():
         for row in (row for rows in lists for row in rows):
             row[key] -= 1
-    for bus in records.buses:
-        bus["area"] = bus["zone"]
     if [bus["id"] for bus in records.buses] != list(tables["bus"]):
         raise InputError("its bus table has an index that cannot be kept; renumber it with create_continuous_bus_index")
     records.notes.append(
@@ -91,7 +149,7 @@ def _magnetise(branch: Record, trafo: Record) -> None:
     branch.update(r=series.real, x=series.imag, g_fr=leg.real, b_fr=leg.imag, g_to=leg.real, b_to=leg.imag)
 
 
-def _correct_branches(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+def _correct_branches(records: Records, tables: Tables) -> None:
     elements = [(kind, at, row) for kind, name in (("l", "line"), ("t", "trafo")) for at, row in tables[name].items()]
     switches = tables["switch"].values()
     opened = {(switch["et"], switch["element"]) for switch in switches if not switch["closed"]}
@@ -125,7 +183,7 @@ def _piecewise(segments: list[list[float]]) -> Record:
     return {"model": 1, "coeffs": points}
 
 
-def _costs(tables: dict[str, dict[int, Record]]) -> dict[tuple[str, str, int], Record]:
+def _costs(tables: Tables) -> dict[tuple[str, str, int], Record]:
     """By kind of power, table and index."""
     costs = {}
     for row in tables["poly_cost"].values():
@@ -138,18 +196,30 @@ def _costs(tables: dict[str, dict[int, Record]]) -> dict[tuple[str, str, int], R
     return costs
 
 
-def _correct_generators(records: Records, tables: dict[str, dict[int, Record]]) -> None:
+def _correct_generators(records: Records, tables: Tables) -> None:
     elements = [(name, at, row) for name in _GENERATOR_TABLES for at, row in tables[name].items()]
-    costs, fixed = _costs(tables), 0
+    costs, buses, fixed, unbounded = _costs(tables), {bus["id"]: bus for bus in records.buses}, 0, 0
     for generator, (name, at, row) in zip(records.generators, elements, strict=True):
-        generator["cost"] = costs.get(("p", name, at))
+        generator["cost"], output = costs.get(("p", name, at)), generator["pg"]
         if name == "sgen" and not row.get("controllable"):
-            generator.update(pmin=generator["pg"], pmax=generator["pg"], qmin=generator["qg"], qmax=generator["qg"])
-            generator["cost"] = generator["cost"] or NO_COST
+            generator.update(qmin=generator["qg"], qmax=generator["qg"])
+        if {"sgen": not row.get("controllable"), "gen": row.get("controllable") is False}.get(name):
+            generator.update(pmin=output, pmax=output, cost=generator["cost"] or NO_COST)
             fixed += 1
+        elif name != "ext_grid":
+            if row.get("min_p_mw") is None:
+                generator["pmin"] = min(output, 0.0)
+            if row.get("max_p_mw") is None:
+                generator["pmax"], unbounded = max(output, 0.0), unbounded + 1
+        if name == "gen" and generator["in_service"]:
+            bus = buses[generator["bus"]]
+            bus["vmin"] = max(bus["vmin"], row.get("min_vm_pu") or 0.0)
+            bus["vmax"] = min(bus["vmax"], row.get("max_vm_pu") or np.inf)
     if any(power == "q" for power, _, _ in costs):
         records.reactive_costs = [costs.get(("q", name, at), NO_COST) for name, at, _ in elements]
     for line, at in zip(records.dc_lines, tables["dcline"], strict=True):
         line["cost"] = costs.get(("p", "dcline", at))
     if fixed:
-        records.notes.append(f"{fixed} static generators are not controllable, and hold their output throughout.")
+        records.notes.append(f"{fixed} generators are not controllable, and hold their output throughout.")
+    if unbounded:
+        records.notes.append(f"{unbounded} generators have no max_p_mw, so their own output is taken for it.")

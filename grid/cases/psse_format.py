@@ -3,7 +3,8 @@
 import json
 import re
 
-from grid.cases.records import Record, Records, parse, refuse_losses
+from grid.cases.psse_sections import with_named_sections
+from grid.cases.records import Record, Records, counted_notes, parse, refuse_losses
 from grid.errors import InputError
 
 REVISIONS = range(32, 36)
@@ -19,7 +20,7 @@ _HARMLESS = (
 _NOTED = ("READ.PSSE.REFERENCE_DROPPED", "READ.PSSE.RETAINED_SOURCE_ONLY")
 
 
-def _check_revision(text: str) -> None:
+def _revision(text: str) -> int:
     """powerio reads a file with no stated revision as 33, whose bus columns differ from those of older ones."""
     header = next((line for line in text.split("\n", 50) if line.strip() and not line.startswith("@!")), "")
     fields = re.split(r"\s*,\s*|\s+", header.split("/")[0].strip())
@@ -27,6 +28,7 @@ def _check_revision(text: str) -> None:
     if not (stated.isdecimal() and int(stated) in REVISIONS):
         found = f"is of revision {stated[:10]}" if stated.isdecimal() else "states no revision on its first line"
         raise InputError(f"this RAW file {found}; save it as revision {REVISIONS[0]} to {REVISIONS[-1]}")
+    return int(stated)
 
 
 def _simplifications(document: Record) -> list[str]:
@@ -49,16 +51,18 @@ def _simplifications(document: Record) -> list[str]:
         "generators have an implicit step-up transformer (XT), which is left out.": [
             "psse_xt" in item["properties"] for item in details
         ],
+        "wind machines take their reactive limits from QT and QB, not from their power factor (WMOD).": [
+            str(item["properties"].get("psse_wmod")) in ("2", "3") for item in details
+        ],
         "two-terminal DC lines carry up to their scheduled power, without losses or reactive demand.": document["hvdc"],
     }
-    return [f"{count} {text}" for text, cases in found.items() if (count := sum(map(bool, cases)))]
+    return counted_notes(found)
 
 
 def read_psse(text: str) -> Records:
     import powerio
 
-    _check_revision(text)
-    records, module = parse(text, "psse")
+    records, module = parse(with_named_sections(text, _revision(text)), "psse")
     refuse_losses(module, _HARMLESS + _NOTED)
     records.notes += [f"{found.message}." for found in module.diagnostics if found.code in _NOTED][:10]
     records.notes += _simplifications(json.loads(str(powerio.serialize(module).text))["value"]["data"])

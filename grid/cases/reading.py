@@ -5,22 +5,13 @@ from pathlib import Path
 
 from grid.cases.matpower_format import read_matpower
 from grid.cases.pandapower_format import read_pandapower
+from grid.cases.powermodels_format import read_powermodels
 from grid.cases.psse_format import read_psse
-from grid.cases.records import Record, Records, parse, refuse_losses
+from grid.cases.records import Records
 from grid.errors import InputError
 from grid.text import decode, read_bytes
 
 MAX_FILE_MB = 500
-
-
-def _read_powermodels(document: Record) -> Records:
-    switches = document.get("switch")
-    for switch in switches.values() if isinstance(switches, dict) else ():
-        if isinstance(switch, dict) and switch.get("status") == 0:
-            switch["state"] = 0  # powerio would close a switch that is out of service
-    records, module = parse(json.dumps(document), "powermodels-json")
-    refuse_losses(module)
-    return records
 
 
 def _read_json(text: str) -> Records:
@@ -29,17 +20,17 @@ def _read_json(text: str) -> Records:
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid JSON: {error}") from None
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
-        try:
-            return read_pandapower(document)
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
-            raise InputError(
-                f"a table is incomplete ({error!r}); write the file again with pandapower.to_json"
-            ) from None
-    if not isinstance(document, dict) or not {"bus", "branch", "baseMVA"} <= document.keys():
+        read, writer = read_pandapower, "pandapower.to_json"
+    elif isinstance(document, dict) and {"bus", "branch", "baseMVA"} <= document.keys():
+        read, writer = read_powermodels, "PowerModels"
+    else:
         raise InputError("this JSON is neither a pandapower network nor a single PowerModels network")
-    return _read_powermodels(document)
+    try:
+        return read(document)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+        raise InputError(f"a table is incomplete ({error!r}); write the file again with {writer}") from None
 
 
 def read_case_file(path: Path) -> Records:

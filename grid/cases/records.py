@@ -94,3 +94,8 @@ def refuse_losses(module: Any, harmless: tuple[str, ...] = ()) -> None:
         if diagnostic.severity in ("warning", "error") and not any(part in text for part in harmless):
             remedy = "Remove that part, or replace it by loads, generators, shunts and branches"
             raise InputError(f"it cannot be read without changing the network ({diagnostic.message}). {remedy}")
+
+
+def counted_notes(found: dict[str, list[Any]]) -> list[str]:
+    """Each text, led by the number of its cases that are true, if any is."""
+    return [f"{count} {text}" for text, cases in found.items() if (count := sum(map(bool, cases)))]

@@ -119,17 +119,32 @@ def _parquet_table(data: bytes, path: Path, decimal: str | None) -> Table:
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise too_large(path)
         content = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: this cannot be read as Parquet ({error}); write it again") from None
-    headers, columns = [], []
-    for name, column in zip(content.column_names, content.columns, strict=True):
-        numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-        unnamed_index = name.startswith("__index_level_")
-        if not (unnamed_index and numeric):
-            headers.append("time" if unnamed_index else name.strip())
-            columns.append(column.to_numpy() if numeric else _objects(column.to_pylist()))
+        headers, columns = _range_indexes(content)
+        for name, column in zip(content.column_names, content.columns, strict=True):
+            numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+            unnamed_index = name.startswith("__index_level_")
+            if not (unnamed_index and numeric):
+                headers.append("time" if unnamed_index else name.strip())
+                columns.append(column.to_numpy() if numeric else _objects(column.to_pylist()))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, KeyError, OverflowError, ValueError) as error:  # the last three: odd times
+        raise InputError(f"{path}: this cannot be read as Parquet ({error!r}); write it again") from None
     refuse_repeated(headers, str(path))
     return Table(str(path), dict(zip(headers, columns, strict=True)), np.arange(1, len(content) + 1), None, decimal)
+
+
+def _range_indexes(content: Any) -> tuple[list[str], list[Any]]:
+    """The names and values of those that have a name. pandas stores them in the metadata, not as columns."""
+    indexes = (content.schema.pandas_metadata or {}).get("index_columns", [])
+    spans = {
+        str(index["name"]).strip(): range(index["start"], index["stop"], index["step"])
+        for index in indexes
+        if isinstance(index, dict) and index["kind"] == "range" and index["name"] is not None
+    }
+    # A tool that filters the rows can leave the metadata behind.
+    kept = [name for name, span in spans.items() if len(span) == len(content) and name not in content.column_names]
+    return kept, [np.array(spans[name]) for name in kept]
 
 
 def _objects(cells: Iterable[Any]) -> Any:

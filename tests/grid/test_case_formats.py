@@ -1,6 +1,7 @@
 """PSS/E, pandapower and PowerModels files."""
 
 import json
+import re
 
 import numpy as np
 import powerio
@@ -92,6 +93,26 @@ def test_raw_transformers_by_hand(tmp_path):
         assert any(assumption in note for note in network.notes), assumption
 
 
+@pytest.mark.parametrize("format_name", ["psse", "psse34", "psse35"])
+@pytest.mark.parametrize("terminator", ["0", " 0 / next", r"\1"])
+def test_raw_sections_need_no_comments_and_no_q(tmp_path, format_name, terminator):
+    text = powerio.emit(powerio.parse(str(find_case("case24_ieee_rts"))), format_name).text
+    bare = re.sub(r"(?m)^(0 /[^,\n]*).*$", terminator, text).replace("\nQ", "")
+    network, original = load_text(tmp_path / "case.raw", bare).network, load_network("case24_ieee_rts")
+    assert "BEGIN" not in bare and abs(admittance_matrix(network) - admittance_matrix(original)).max() < 1e-8
+    assert network.buses.load_mva == pytest.approx(original.buses.load_mva) and len(network.generators) == 33
+
+
+def test_raw_with_a_metered_end_and_a_wind_machine(tmp_path):
+    text = RAW.replace(
+        "BEGIN BRANCH DATA\n", "BEGIN BRANCH DATA\n1,-2,'1',0.01,0.1,0.2,77.0,0,0,0,0,0,0,1,1,0.0,1,1.0\n"
+    )
+    text = text.replace("200.0,0.0,1,1.0\n", "200.0,0.0,1,1.0,0,1.0,0,1.0,0,1.0,2,0.95\n")
+    network = load_text(tmp_path / "case.raw", text).network
+    assert (network.branch_label(0), network.branches.rating_mva[0]) == ("1 (1–2)", 77)
+    assert any("WMOD" in note for note in network.notes)
+
+
 def test_raw_with_one_winding_out_and_a_correction_table(tmp_path):
     text = RAW.replace("'three',1,", "'three',2,").replace("200.0,1.1,0.9,33,0", "200.0,1.1,0.9,33,1")
     text = text.replace("BEGIN IMPEDANCE CORRECTION DATA\n", "BEGIN IMPEDANCE CORRECTION DATA\n1,0.9,1.5,1.1,1.5\n")
@@ -105,6 +126,9 @@ def test_raw_with_one_winding_out_and_a_correction_table(tmp_path):
     [
         ("100.0, 33, 0, 0, 60.0", "100.0", "states no revision"),
         ("100.0, 33,", "100.0, 30,", "revision 30"),
+        (RAW[RAW.index("1,2,3,'1'") :], "", "ends in its transformer data"),
+        (RAW[RAW.index("0 / END OF AREA") :], "", "cut short"),
+        (", BEGIN FACTS DEVICE DATA\n", "\n'F',2,0,1,0.0,0.0,1.0,50.0,50.0,0.9,1.1,1.0,0.0,0.05\n", "FACTS"),
         ("FACTS DEVICE DATA\n", "FACTS DEVICE DATA\n'F',2,0,1,0.0,0.0,1.0,50.0,50.0,0.9,1.1,1.0,0.0,0.05\n", "FACTS"),
     ],
 )
@@ -138,6 +162,14 @@ def test_powermodels_by_hand(tmp_path):
         [80, 0.5, 0.1]
     )
     assert [branches.shunt_from_pu[0], branches.shunt_to_pu[0]] == pytest.approx([0.01j, 0.03j])
+
+    line = {"index": 1, "f_bus": 1, "t_bus": 2, "br_status": 1, "pf": 0.1, "pt": -0.08, "loss0": 0.0, "loss1": 0.2}
+    line |= {"pminf": 0.0, "pmaxf": 0.5, "pmint": -0.3, "pmaxt": 0.0, "vf": 1.0, "vt": 1.0, "qf": 0.0, "qt": 0.0}
+    content["dcline"] = {"1": line | {"qminf": -1.0, "qmaxf": 1.0, "qmint": -1.0, "qmaxt": 1.0}}
+    content["branch"]["1"]["c_rating_a"] = content["branch"]["1"].pop("rate_a")
+    network = load_text(tmp_path / "case.json", json.dumps(content)).network
+    assert [network.generators.p_min_mw[1], network.generators.p_max_mw[2]] == pytest.approx([-37.5, 30])
+    assert any("c_rating_a" in note for note in network.notes)
 
 
 def feeder(pp):
@@ -192,3 +224,50 @@ def test_pandapower_elements_that_would_be_lost_are_refused(tmp_path):
     pp.to_json(net, str(tmp_path / "net.json"))
     with pytest.raises(InputError, match="ward elements in service"):
         load_network(tmp_path / "net.json")
+
+
+def feeder_with(tmp_path, table, **columns):
+    pp = pytest.importorskip("pandapower")
+    net = feeder(pp)
+    pp.create_dcline(net, 5, 12, 1, 0, 0, 1, 1, max_p_mw=2)
+    for name, values in columns.items():
+        net[table][name] = values
+    pp.to_json(net, str(tmp_path / "net.json"))
+    return load_network(tmp_path / "net.json")
+
+
+@pytest.mark.parametrize(
+    ("table", "columns", "cause"),
+    [
+        ("trafo", {"tap2_pos": 3.0, "tap2_neutral": 0.0}, "trafo 0 has a second tap changer"),
+        ("shunt", {"step_dependency_table": True}, "shunt 0 takes its values from a characteristic table"),
+        ("dcline", {"p_mw": -1.0}, "dcline 0 flows backwards"),
+    ],
+)
+def test_pandapower_fields_that_would_be_lost_are_refused(tmp_path, table, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        feeder_with(tmp_path, table, **columns)
+
+
+@pytest.mark.parametrize("zones", [[1.0, 1.0, 2.0, 2.0, 1.0], ["N", "N", "S", "S", "N"]])
+def test_pandapower_zones_are_areas(tmp_path, zones):
+    assert feeder_with(tmp_path, "bus", zone=zones).buses.area.tolist() == [1, 1, 2, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "range_mw", "noted"),
+    [
+        ({"controllable": False}, [1, 1], "2 generators are not controllable"),
+        ({"max_p_mw": np.nan, "scaling": 3.0}, [0, 3], "no max_p_mw"),
+        ({"min_p_mw": np.nan, "max_p_mw": np.nan, "p_mw": -2.0}, [-2, 0], "no max_p_mw"),
+    ],
+)
+def test_a_pandapower_generators_range(tmp_path, columns, range_mw, noted):
+    network = feeder_with(tmp_path, "gen", **columns)
+    assert [network.generators.p_min_mw[0], network.generators.p_max_mw[0]] == range_mw
+    assert any(noted in note for note in network.notes)
+
+
+def test_a_pandapower_generators_voltage_limits_bind_its_bus(tmp_path):
+    buses = feeder_with(tmp_path, "gen", min_vm_pu=1.0, max_vm_pu=1.02).buses
+    assert (buses.vm_min_pu[4], buses.vm_max_pu[4]) == (1.0, 1.02) and buses.vm_max_pu[3] > 1.02

@@ -56,6 +56,12 @@ def test_a_packaged_case_agrees_with_a_second_reading(name):
     assert differences(load_network(name), read_matrices(find_case(name))) == []
 
 
+@pytest.mark.parametrize(("status", "running"), [(2, True), (-1, False)])
+def test_any_positive_status_is_in_service(tmp_path, status, running):
+    text = CASE.replace("7  0 0 99 -99 1 100 1", f"20 0 0 99 -99 1 100 {status}")
+    assert load_text(tmp_path, text).generators.in_service.tolist() == [True, running]
+
+
 def test_a_huge_limit_is_no_limit(tmp_path):
     text = CASE.replace("10 0 0 99 -99 1 100 1 200", "10 0 0 1e20 -1e20 1 100 1 1e12").replace("0.02 50", "0.02 1e30")
     network = load_text(tmp_path, text)
