@@ -1,6 +1,6 @@
 # What does forecast error cost, and does it change the best horizon?
 #   gridhorizon sweep forecast_study
-#   gridhorizon sweep forecast_study --set base=polish_day --set seeds=2
+#   gridhorizon sweep forecast_study --set base=polish_day
 
 base: default   # a shipped name, or a path relative to this file
 

@@ -1,6 +1,6 @@
 # How hard should the end of each horizon be held to the day plan?
 #   gridhorizon sweep gamma_study
-#   gridhorizon sweep gamma_study --set base=polish_day --set "vary.controller.horizon_h=[4]"
+#   gridhorizon sweep gamma_study --set base=polish_day
 
 base: default   # a shipped name, or a path relative to this file
 
