@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
@@ -58,20 +59,27 @@ def local_cluster(workers: int | None, jobs: int) -> Iterator[Client]:
 
 
 def _start_workers(count: int) -> LocalCluster:
-    try:
-        return LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            # Dask serves HTTP even with no dashboard, by default on port 8787.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,  # near a limit Dask pauses a worker, which has nothing to spill and would never go on
-            preload=_IGNORE_CTRL_C,
-            silence_logs=logging.CRITICAL,
-        )
-    except RuntimeError as error:
+    _require_importable_script()
+    return LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        # Dask serves HTTP even with no dashboard, by default on port 8787.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,  # near a limit Dask pauses a worker, which has nothing to spill and would never go on
+        preload=_IGNORE_CTRL_C,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _require_importable_script() -> None:
+    """A worker begins by importing the main script. If that fails, some versions of Dask wait for ever."""
+    trial = get_context("spawn").Process(target=os.getpid)
+    trial.start()
+    trial.join()
+    if trial.exitcode:
         remedy = 'They import the script that calls run_sweep, so put that call under `if __name__ == "__main__":`'
-        raise InputError(f"the workers could not start ({error}). {remedy}") from error
+        raise InputError(f"the workers could not start. {remedy}")
 
 
 def _running_threads(client: Client) -> int:
