@@ -1,6 +1,7 @@
-"""Reading users' files: one size check, and one way from bytes to text."""
+"""Reading users' files: one meaning of ~, one size check, and one way from bytes to text."""
 
 import codecs
+import os
 from pathlib import Path
 
 from grid.errors import InputError
@@ -13,6 +14,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """pyarrow takes a leading ~ for the home folder, so everything else must too."""
+    return Path(os.path.expanduser(path))
 
 
 def read_bytes(path: Path, limit_mb: float) -> bytes:

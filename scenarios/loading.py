@@ -8,6 +8,7 @@ from typing import Any
 from grid.cases.names import CASE_SUFFIXES, named_cases, unknown_case
 from grid.errors import InputError
 from grid.messages import suggestion
+from grid.text import user_path
 from scenarios.config import Config
 from scenarios.schema import locate
 from scenarios.validation import validate
@@ -26,7 +27,7 @@ def shipped_configs() -> dict[str, Path]:
 
 def find_config(name_or_path: str | Path) -> Path:
     """The user's file, else a shipped one of that name, else the config.yaml of a folder."""
-    path, text = Path(os.path.expanduser(name_or_path)), str(name_or_path)
+    path, text = user_path(name_or_path), str(name_or_path)
     shipped = shipped_configs()
     for candidate in (path, shipped.get(text.removesuffix(".yaml")), path / "config.yaml"):
         if candidate is not None and os.path.isfile(candidate):

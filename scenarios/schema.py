@@ -16,6 +16,8 @@ from pydantic import (
     field_validator,
 )
 
+from grid.text import user_path
+
 Model = TypeVar("Model", bound=BaseModel)
 Found = TypeVar("Found")
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -69,9 +71,9 @@ def resolve_path(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise ValueError("give the path of a file")
     folder = value.folder if isinstance(value, Located) else (info.context or {}).get("folder", Path.cwd())
-    path = folder / os.path.expanduser(value)
+    path = folder / user_path(value)
     if not os.path.isfile(path):
-        path = folder / os.path.expanduser(str(value).replace("\\", "/"))  # written on Windows
+        path = folder / user_path(str(value).replace("\\", "/"))  # written on Windows
     if not os.path.isfile(path):
         raise ValueError(f"there is no file {path}. A path is relative to the file that names it")
     return Path(os.path.abspath(path))

@@ -35,11 +35,6 @@ def package_version() -> str:
         return "unknown"
 
 
-def user_path(path: str | os.PathLike[str]) -> Path:
-    """pyarrow takes a leading ~ for the home folder, so everything else must too."""
-    return Path(os.path.expanduser(path))
-
-
 @contextmanager
 def claimed(folder: Path, may_hold_files: bool = False) -> Iterator[None]:
     """Make the folder, and keep other runs out of it meanwhile. Nothing in it is removed."""

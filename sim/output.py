@@ -7,10 +7,11 @@ from pathlib import Path
 
 from grid.errors import InputError
 from grid.messages import listed
+from grid.text import user_path
 from scenarios.atomic import draft_of
 from scenarios.bundle import bundle
 from scenarios.config import Config
-from sim.folder import SUMMARY, claimed, read_summary, user_path
+from sim.folder import SUMMARY, claimed, read_summary
 from sim.store import FolderStore, MemoryStore, Store
 from sim.summary import Summary
 
@@ -22,8 +23,9 @@ def open_store(out: Folder | None, config: Config, summary: Summary, may_hold_fi
     if out is None:
         yield MemoryStore()
         return
-    with claimed(user_path(out), may_hold_files):
-        yield FolderStore(user_path(out), bundle(config), summary)
+    folder = user_path(out)
+    with claimed(folder, may_hold_files):
+        yield FolderStore(folder, bundle(config), summary)
 
 
 def has_begun(folder: Path) -> bool:

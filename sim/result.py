@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from grid.errors import InputError
-from sim.folder import read_summary, user_path
+from grid.text import user_path
+from sim.folder import read_summary
 from sim.tables import Schemas
 
 
@@ -59,7 +60,8 @@ class Result:
 
 def load_result(folder: str | PathLike[str]) -> Result:
     """Open the folder of a run or a solve, finished or not."""
-    return Result(read_summary(user_path(folder)), user_path(folder).absolute())
+    folder = user_path(folder)
+    return Result(read_summary(folder), folder.absolute())
 
 
 def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataFrame:

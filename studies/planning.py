@@ -16,6 +16,7 @@ from forecasts.forecaster import build_forecaster
 from grid.arrays import Floats
 from grid.devices import StorageUnits
 from grid.errors import InputError
+from grid.text import user_path
 from opf.problem import HorizonProblem
 from opf.secure.search import SecureSolution, solve_secure
 from scenarios.atomic import write_atomically
@@ -23,7 +24,7 @@ from scenarios.bundle import input_hashes, save_config
 from scenarios.config import Config
 from scenarios.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
-from sim.folder import FORMAT_VERSION, claimed, package_version, plain, user_path, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3
@@ -64,11 +65,12 @@ def plan_wind(
     world = build_world(_for_planning(config))
     solver, problem = SecureSolver(world), _one_hour(world)
     _check_forecast(world, problem.wind_available_mw[0])
-    with nullcontext() if out is None else claimed(user_path(out), overwrite):
+    folder = None if out is None else user_path(out)
+    with nullcontext() if folder is None else claimed(folder, overwrite):
         plan = _plan(config, world, solver, problem)
         plan.summary["wall_s"] = perf_counter() - began
-        if out is not None:
-            _write(plan, config, user_path(out))
+        if folder is not None:
+            _write(plan, config, folder)
     return plan
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import plotly.graph_objects as go
 
 from grid.errors import InputError
+from grid.text import user_path
 from scenarios.atomic import write_atomically
 from sim import Result, load_result
-from sim.folder import read_summary, user_path
+from sim.folder import read_summary
 from studies.charts.style import as_text
 from studies.pages.comparison import comparison_page
 from studies.pages.document import GENERATOR, Page, render
@@ -44,7 +45,8 @@ def write_report(folders: Folders, out: str | Path | None = None) -> Path:
     paths = _paths(folders)
     target = paths[0] / "report.html" if len(paths) == 1 else Path("comparison.html")
     if out is not None:
-        target = user_path(out) if user_path(out).suffix.lower() in (".html", ".htm") else user_path(out) / target.name
+        out = user_path(out)
+        target = out if out.suffix.lower() in (".html", ".htm") else out / target.name
     if out is not None or len(paths) > 1:
         _refuse_foreign_file(target)
     content = render(_page(paths)).encode()

@@ -11,7 +11,8 @@ import pandas as pd
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.messages import listed, suggestion
-from sim.folder import read_summary, user_path
+from grid.text import user_path
+from sim.folder import read_summary
 from studies import wording
 from studies.statistics import Estimate, estimate
 

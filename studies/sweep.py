@@ -13,10 +13,11 @@ import pandas as pd
 
 from grid.errors import InputError
 from grid.messages import listed
+from grid.text import user_path
 from scenarios.atomic import write_atomically
 from scenarios.bundle import SETTINGS
 from scenarios.loading import Overrides
-from sim.folder import FORMAT_VERSION, claimed, package_version, read_summary, user_path, write_json
+from sim.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
 from studies import wording
 from studies.agenda import JOB_NAME, Agenda, draw_up
 from studies.jobs import Simulate, unpack

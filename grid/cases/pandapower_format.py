@@ -201,9 +201,10 @@ def _correct_generators(records: Records, tables: Tables) -> None:
     costs, buses, fixed, unbounded = _costs(tables), {bus["id"]: bus for bus in records.buses}, 0, 0
     for generator, (name, at, row) in zip(records.generators, elements, strict=True):
         generator["cost"], output = costs.get(("p", name, at)), generator["pg"]
-        if name == "sgen" and not row.get("controllable"):
+        fixed_sgen = name == "sgen" and not row.get("controllable")
+        if fixed_sgen:
             generator.update(qmin=generator["qg"], qmax=generator["qg"])
-        if {"sgen": not row.get("controllable"), "gen": row.get("controllable") is False}.get(name):
+        if fixed_sgen or (name == "gen" and row.get("controllable") is False):
             generator.update(pmin=output, pmax=output, cost=generator["cost"] or NO_COST)
             fixed += 1
         elif name != "ext_grid":
