@@ -12,7 +12,7 @@ from grid.errors import InputError
 from studies.console import clear_errors, progress_bar, say, say_topics, solver_news
 
 if TYPE_CHECKING:
-    from scenarios.config import Config
+    from scenarios.config.root import Config
     from sim import Result
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -82,7 +82,7 @@ def sweep(
 ) -> None:
     """Do the many runs of a study, and compare them."""
     with clear_errors(resumable=True):
-        from studies.sweep import run_sweep
+        from studies.sweep.running import run_sweep
 
         options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume, "overwrite": overwrite}
         with _output_folder(out, study, resume) as folder, progress_bar(f"Sweeping {study}") as show:
@@ -119,7 +119,7 @@ def report(
 ) -> None:
     """Write the HTML report."""
     with clear_errors():
-        from studies.report import write_report
+        from studies.report.writing import write_report
 
         say(f"The report is {write_report(folders, out)}")
 
@@ -128,10 +128,10 @@ def report(
 def check(config: Source, settings: Settings = None) -> None:
     """Validate all inputs and describe them, solving nothing."""
     with clear_errors():
-        from studies.study import is_study, load_study
+        from studies.sweep.study import is_study, load_study
 
         if is_study(config):
-            from studies.agenda import describe_study
+            from studies.sweep.job_list import describe_study
 
             say("\n".join(describe_study(load_study(config, settings or ()))))
         else:
@@ -148,8 +148,8 @@ def new(names: Annotated[list[str], typer.Argument(metavar="[EXAMPLE] DIR")]) ->
     Without EXAMPLE, it is the default day.
     """
     with clear_errors():
-        from scenarios.examples import copy_example
-        from studies.study import is_study
+        from scenarios.config.examples import copy_example
+        from studies.sweep.study import is_study
 
         if len(names) > 2:
             raise InputError("new takes an example and a folder; put quotes round a path that has spaces")
@@ -158,8 +158,8 @@ def new(names: Annotated[list[str], typer.Argument(metavar="[EXAMPLE] DIR")]) ->
 
 
 def _load(source: str, settings: list[str] | None) -> "Config":
-    from scenarios.loading import load_config
-    from studies.study import is_study
+    from scenarios.config.loading import load_config
+    from studies.sweep.study import is_study
 
     if is_study(source):
         raise InputError(f"{source}: this is a study; use `gridhorizon sweep`")
@@ -168,7 +168,7 @@ def _load(source: str, settings: list[str] | None) -> "Config":
 
 def _output_folder(out: Path | None, source: str, resume: bool = False) -> AbstractContextManager[Path]:
     """By default, a new one in runs/. To resume, the folder that was named as the source, or the latest in runs/."""
-    from sim.folder import SUMMARY, latest_folder, new_folder
+    from sim.output.folder import SUMMARY, latest_folder, new_folder
 
     path = Path(source)
     if out is not None or (resume and (path / SUMMARY).is_file()):
@@ -191,7 +191,7 @@ def _conclude(result: "Result", folder: Path, with_report: bool) -> None:
 
 def _finish(folder: Path, status: str, with_report: bool) -> None:
     if with_report:
-        from studies.report import write_report
+        from studies.report.writing import write_report
 
         write_report([folder])
     say(f"Results are in {folder}" + ("; open report.html there" if with_report else ""))

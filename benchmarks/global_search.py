@@ -18,12 +18,12 @@ from opf.convex import bound as socp
 from opf.convex.bound import relative_gap
 from opf.convex.duality import dual_bound
 from opf.convex.solvers import solve_clarabel
-from opf.exact import bound as sdp_bound
-from opf.exact.cliques import bus_cliques
-from opf.exact.options import GlobalOptions
-from opf.exact.sdp import RANK_ONE, Semidefinite
-from opf.formulation import formulate
-from opf.options import SolveOptions
+from opf.global_search import bound as sdp_bound
+from opf.global_search.cliques import bus_cliques
+from opf.global_search.sdp import RANK_ONE, Semidefinite
+from opf.horizon.formulation import formulate
+from opf.model.global_options import GlobalOptions
+from opf.model.options import SolveOptions
 from tests.opf.convex_cases import changed, several_optima, single_step
 from tests.ring import ring_network
 

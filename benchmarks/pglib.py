@@ -13,8 +13,8 @@ from benchmarks.baseline import published_results
 from benchmarks.markdown import header, row
 from grid.cases import load_network
 from opf.methods import solve
-from opf.problem import HorizonProblem
-from opf.solution import Solution
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Solution
 
 
 @dataclass(frozen=True)

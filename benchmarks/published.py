@@ -14,8 +14,8 @@ from grid.devices import StorageUnits, WindSites
 from grid.flows import bus_outflow_mva
 from opf.merging import plan_merger
 from opf.methods import solve
-from opf.options import SolveOptions
-from opf.problem import EnergyGoal, HorizonProblem, Terminal
+from opf.model.options import SolveOptions
+from opf.model.problem import EnergyGoal, HorizonProblem, Terminal
 from tests.ring import ring_problem, turns
 
 STEPS, STEP_H = 8, 0.5

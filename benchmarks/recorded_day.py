@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import sim
 from controllers import RecedingHorizon
 from opf.methods import solve
-from opf.problem import HorizonProblem
-from opf.solution import Guess
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from benchmarks.markdown import header, row
 from grid.cases import load_network
 from grid.costs import Costs
 from opf.methods import solve
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
-from opf.slp.options import SlpOptions
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.slp_options import SlpOptions
 
 # Table II's limit in MVA; then Table V's cost and the closer of Table VI's two SLP results, without and with limits.
 PAPER = {

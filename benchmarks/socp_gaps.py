@@ -12,9 +12,9 @@ from benchmarks.baseline import published_results
 from benchmarks.markdown import header, row
 from grid.cases import load_network
 from opf.convex.bound import certify, lower_bound
-from opf.formulation import formulate
+from opf.horizon.formulation import formulate
 from opf.methods import solve
-from opf.problem import HorizonProblem
+from opf.model.problem import HorizonProblem
 from tests.oracles import random_problem
 
 MATCH = 0.05  # percentage points

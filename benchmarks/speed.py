@@ -21,8 +21,8 @@ from benchmarks.recorded_day import record_day
 from controllers import RecedingHorizon
 from grid.cases import load_network
 from opf import methods
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
 from tests.oracles import IpoptModel, to_pypower
 
 SAME_ACCURACY = {"tol": 1e-6, "constr_viol_tol": 1e-6}

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.stats import sem, t
 
 import sim
-from scenarios.loading import load_config
-from studies.accounts import EnergyPrices, net_cost, savings
+from scenarios.config.loading import load_config
+from studies.analysis.accounts import EnergyPrices, net_cost, savings
 
 POLICIES = ("gamma", "value")
 

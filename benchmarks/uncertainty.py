@@ -15,7 +15,7 @@ from benchmarks.markdown import header, row
 from grid.cases import load_network
 from grid.powerflow import power_flow
 from studies.planning import plan_wind
-from studies.study import load_study
+from studies.sweep.study import load_study
 
 FIGURES = {
     "objective": ("Objective, $", "{:,.0f}"),

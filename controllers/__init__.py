@@ -6,7 +6,7 @@ from controllers.plan import Plan
 from controllers.receding import RecedingHorizon
 from controllers.terminal import TerminalPolicy
 from forecasts.forecaster import Forecast
-from opf.problem import EnergyGoal, Terminal
+from opf.model.problem import EnergyGoal, Terminal
 
 __all__ = [
     "Controller",

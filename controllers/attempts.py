@@ -7,9 +7,9 @@ from time import perf_counter
 import numpy as np
 
 from grid.errors import InputError
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
-from opf.solution import Guess, Solution
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution
 
 Solver = Callable[[HorizonProblem, SolveOptions, Guess | None], Solution]
 

@@ -11,8 +11,8 @@ from controllers.plan import Plan
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf import methods
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem, Terminal
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem, Terminal
 
 
 def day_problem(system: System, observation: Observation, forecast: Forecast, edges_h: Floats) -> HorizonProblem:

@@ -8,8 +8,8 @@ import numpy as np
 from controllers.observation import System
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
-from opf.problem import EnergyGoal
-from scenarios.sections.controller import ControllerSettings
+from opf.model.problem import EnergyGoal
+from scenarios.config.sections.controller import ControllerSettings
 from scenarios.series import SAME_TIME_H
 
 DAY_H = 24.0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from controllers.observation import Observation, System
 from forecasts.forecaster import Forecast
 from grid.arrays import Bools, Complexes, Floats
-from opf.solution import Solution
+from opf.model.solution import Solution
 
 if TYPE_CHECKING:
     from controllers.plan import Plan

@@ -6,8 +6,8 @@ from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
-from opf.problem import HorizonProblem, Ramps, Shortage
-from scenarios.sections.controller import ControllerSettings
+from opf.model.problem import HorizonProblem, Ramps, Shortage
+from scenarios.config.sections.controller import ControllerSettings
 from scenarios.world import World
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from controllers.decision import Decision, SetPoints, State
 from grid.arrays import Bools, Floats, Ints
-from opf.problem import HorizonProblem
-from opf.solution import Dispatch, Guess, Prices, Solution
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch, Guess, Prices, Solution
 from scenarios.series import SAME_TIME_H
 
 NEGLIGIBLE_MW = 1e-4  # an interior-point solution comes this close to a bound without touching it

@@ -12,14 +12,14 @@ from controllers.decision import Controller, Decision, State
 from controllers.observation import Observation, System
 from controllers.plan import Plan
 from controllers.safe import old_plan_step, safe_dispatch
-from controllers.secure import SecureSolver
-from controllers.secure_report import NO_SECURITY, step_columns
+from controllers.security.figures import NO_SECURITY, step_columns
+from controllers.security.solver import SecureSolver
 from controllers.terminal import TerminalPolicy, configured_policy
 from forecasts.forecaster import Forecast
 from grid.messages import joined
 from opf import methods
-from opf.problem import HorizonProblem
-from opf.solution import Guess, Solution
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution
 
 
 class RecedingHorizon(Controller):

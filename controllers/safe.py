@@ -8,8 +8,8 @@ from controllers.decision import Decision, SetPoints
 from controllers.plan import Plan
 from grid.flows import sum_at_buses
 from grid.powerflow import power_flow
-from opf.formulation import output_range
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import output_range
+from opf.model.problem import HorizonProblem
 
 _LOSS_ALLOWANCE = 0.02
 

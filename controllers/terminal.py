@@ -12,7 +12,7 @@ from controllers.observation import Observation, System
 from controllers.plan import Plan
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
-from opf.problem import EnergyGoal, HorizonProblem, Terminal
+from opf.model.problem import EnergyGoal, HorizonProblem, Terminal
 from scenarios.series import SAME_TIME_H
 
 _REFERENCE_STEPS = 6

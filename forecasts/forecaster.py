@@ -8,8 +8,8 @@ import numpy as np
 from forecasts.models import QuantityForecaster, UserModel
 from grid.arrays import Bools, Complexes, Floats
 from grid.network import Network
-from scenarios.events import Event, known_at, storage_available, with_events
 from scenarios.world import World
+from scenarios.world.events import Event, known_at, storage_available, with_events
 
 
 @dataclass(frozen=True, eq=False)

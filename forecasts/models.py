@@ -9,7 +9,7 @@ import numpy as np
 from forecasts.noise import forecast_errors
 from grid.arrays import Floats
 from grid.errors import InputError
-from scenarios.sections.forecast import ForecastModel, Quantity
+from scenarios.config.sections.forecast import ForecastModel, Quantity
 from scenarios.series import SAME_TIME_H, Signal, average, middles, split
 from scenarios.world import World
 

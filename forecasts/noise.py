@@ -8,8 +8,8 @@ shocks after the second, and the error's variance at lead τ is sigma²·(1 − 
 import numpy as np
 
 from grid.arrays import Floats
+from scenarios.config.sections.forecast import ForecastModel
 from scenarios.randomness import stream
-from scenarios.sections.forecast import ForecastModel
 from scenarios.series import SAME_TIME_H, Series
 
 SHOCK_H = 1 / 12  # fixed, so that runs with different steps share their errors

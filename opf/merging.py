@@ -11,10 +11,10 @@ from grid.arrays import Floats, Ints
 from grid.flows import sum_at_buses
 from grid.messages import joined
 from grid.network import Branches, Buses, Network
-from opf.finishing import balance, judge
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
-from opf.solution import Dispatch, Guess, Prices, Solution
+from opf.horizon.finishing import balance, judge
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch, Guess, Prices, Solution
 
 Method = Callable[[HorizonProblem, SolveOptions, Guess | None], Solution]
 

@@ -5,18 +5,18 @@ from importlib import import_module
 from time import perf_counter
 from types import ModuleType
 
-from opf.options import BoundName, SolveOptions
-from opf.problem import HorizonProblem
-from opf.solution import Guess, Solution
+from opf.model.options import BoundName, SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution
 
 # Imported on use: each brings a solver library that the others do not need.
 _METHODS = {
     "acqp": "opf.acqp.method",
     "dc": "opf.convex.dc",
     "slp": "opf.slp.method",
-    "global": "opf.exact.method",
+    "global": "opf.global_search.method",
 }
-_BOUNDS = {"socp": "opf.convex.bound", "sdp": "opf.exact.bound"}
+_BOUNDS = {"socp": "opf.convex.bound", "sdp": "opf.global_search.bound"}
 
 
 def solve(problem: HorizonProblem, options: SolveOptions | None = None, guess: Guess | None = None) -> Solution:

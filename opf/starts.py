@@ -7,13 +7,13 @@ import numpy as np
 from grid.arrays import Floats
 from grid.flows import sum_at_buses
 from opf.convex.cones import ModelError
-from opf.formulation import Layout
-from opf.injections import shift_injections
-from opf.options import Start
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import Layout
+from opf.horizon.translation import write_point
+from opf.model.options import Start
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess
 from opf.program import Point, Program
-from opf.solution import Guess
-from opf.translation import write_point
+from opf.program.injections import shift_injections
 
 ROUGH = 1e-3  # all the accuracy that a start needs
 

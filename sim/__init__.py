@@ -1,9 +1,9 @@
 """The closed-loop simulation, the open-loop solve, and their results."""
 
 from grid.errors import InputError
-from scenarios.loading import load_config
-from sim.closed_loop import simulate
-from sim.open_loop import solve
-from sim.result import Result, load_result
+from scenarios.config.loading import load_config
+from sim.loop.closed_loop import simulate
+from sim.loop.open_loop import solve
+from sim.output.result import Result, load_result
 
 __all__ = ["InputError", "Result", "load_config", "load_result", "simulate", "solve"]

@@ -1,11 +1,11 @@
 """Inputs and results in a few plain lines, for people."""
 
-from controllers.secure import SecureSolver, is_secure
-from scenarios.config import Config
-from scenarios.description import describe
+from controllers.security.solver import SecureSolver, is_secure
+from scenarios.config.root import Config
 from scenarios.world import build_world
+from scenarios.world.description import describe
 from sim.clock import Cadence
-from sim.summary import Summary
+from sim.recording.summary import Summary
 
 
 def describe_inputs(config: Config) -> list[tuple[str, str]]:

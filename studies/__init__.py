@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studies.report import figures, write_report
+    from studies.report.writing import figures, write_report
     from studies.result import Sweep, load_sweep
-    from studies.sweep import run_sweep
+    from studies.sweep.running import run_sweep
 
 __all__ = ["Sweep", "figures", "load_sweep", "run_sweep", "write_report"]
 
 _HOMES = {
     "Sweep": "result",
     "load_sweep": "result",
-    "figures": "report",
-    "write_report": "report",
-    "run_sweep": "sweep",
+    "figures": "report.writing",
+    "write_report": "report.writing",
+    "run_sweep": "sweep.running",
 }
 
 

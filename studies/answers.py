@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from grid.messages import listed
-from studies import wording
-from studies.wording import CASE, HORIZON, dollars, interval, number, percent
+from studies.analysis import wording
+from studies.analysis.wording import CASE, HORIZON, dollars, interval, number, percent
 
 if TYPE_CHECKING:
     from studies.result import Sweep

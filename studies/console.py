@@ -52,7 +52,7 @@ def clear_errors(resumable: bool = False) -> Iterator[None]:
 @contextmanager
 def solver_news() -> Iterator[None]:
     from opf.acqp.compiling import on_compile
-    from opf.exact.progress import reporting
+    from opf.global_search.progress import reporting
 
     news = "Compiling the solver. This takes about a minute, and only the first time."
     with on_compile(lambda: say(news, error=True)), reporting(_occasionally()):

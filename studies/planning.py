@@ -10,21 +10,20 @@ import numpy as np
 import pandas as pd
 
 from controllers.observation import Observation, System
-from controllers.secure import SecureSolver
-from controllers.secure_report import reported, solve_summary
+from controllers.security.figures import reported, solve_summary
+from controllers.security.solver import SecureSolver
 from forecasts.forecaster import build_forecaster
 from grid.arrays import Floats
 from grid.devices import StorageUnits
 from grid.errors import InputError
-from grid.text import user_path
-from opf.problem import HorizonProblem
+from grid.files import user_path, write_atomically
+from opf.model.problem import HorizonProblem
 from opf.secure.search import SecureSolution, solve_secure
-from scenarios.atomic import write_atomically
-from scenarios.bundle import input_hashes, save_config
-from scenarios.config import Config
-from scenarios.loading import ConfigSource, Overrides, load_config
+from scenarios.config.bundle import input_hashes, save_config
+from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.root import Config
 from scenarios.world import World, build_world
-from sim.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
+from sim.output.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3

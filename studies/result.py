@@ -10,11 +10,11 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.errors import InputError
+from grid.files import user_path
 from grid.messages import listed, suggestion
-from grid.text import user_path
-from sim.folder import read_summary
-from studies import wording
-from studies.statistics import Estimate, estimate
+from sim.output.folder import read_summary
+from studies.analysis import wording
+from studies.analysis.statistics import Estimate, estimate
 
 SUCCEEDED = ("ok", "degraded")
 MEASURES = {  # what is averaged over seeds and compared, where the runs have it

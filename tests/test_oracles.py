@@ -7,7 +7,7 @@ import pytest
 from pypower.api import ppoption, runopf
 
 from grid.cases import load_network
-from opf.problem import HorizonProblem
+from opf.model.problem import HorizonProblem
 from tests.oracles import IpoptModel, random_problem, solve_ipopt, to_pypower
 
 

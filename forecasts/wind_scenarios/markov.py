@@ -12,12 +12,12 @@ from forecasts.wind_scenarios.table import site_headers
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
-from scenarios.clock import find_clock
-from scenarios.sections.security import WindHistory
-from scenarios.sections.time import Time
+from scenarios.config.sections.security import WindHistory
+from scenarios.config.sections.time import Time
 from scenarios.series import SAME_TIME_H
-from scenarios.table_series import ordered_series
-from scenarios.timed_tables import read_timed_table
+from scenarios.series.calendar import find_clock
+from scenarios.series.from_tables import ordered_series
+from scenarios.tables.timed import read_timed_table
 
 _MOMENTS_PER_STATE = 5
 

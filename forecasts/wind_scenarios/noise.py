@@ -6,7 +6,7 @@ import numpy as np
 
 from forecasts.noise import correlated_normals, error_std
 from grid.arrays import Bools, Floats
-from scenarios.sections.forecast import ForecastModel
+from scenarios.config.sections.forecast import ForecastModel
 from scenarios.world import World
 
 _BLOCK = 100

@@ -8,9 +8,9 @@ from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
 from grid.messages import suggestion
-from opf.secure.survey import canonical_order
+from opf.secure.contingency_screening import canonical_order
+from scenarios.config.sections.security import ScenarioSettings, ScenarioTable
 from scenarios.randomness import stream
-from scenarios.sections.security import ScenarioSettings, ScenarioTable
 from scenarios.tables import Table, read_table
 from scenarios.tables.headers import HeaderIndex, split_unit
 

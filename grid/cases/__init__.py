@@ -6,8 +6,8 @@ from pathlib import Path
 from grid.cases.conversion import Case, convert
 from grid.cases.names import find_case
 from grid.cases.reading import read_case_file
+from grid.files import file_version
 from grid.network import Network
-from grid.text import file_version
 
 __all__ = ["Case", "find_case", "load_case", "load_network"]
 

@@ -9,7 +9,7 @@ from grid.cases.powermodels_format import read_powermodels
 from grid.cases.psse_format import read_psse
 from grid.cases.records import Records
 from grid.errors import InputError
-from grid.text import decode, read_bytes
+from grid.files import decode, read_bytes
 
 MAX_FILE_MB = 500
 

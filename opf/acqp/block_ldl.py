@@ -12,7 +12,7 @@ from opf.acqp.dense import subtract_product
 from opf.acqp.simd import TILE_DEPTH, subtract_block_product
 
 _PIVOT_RATIO = 0.64  # Bunch and Parlett's (1 + √17)/8
-_WIDE = 24  # ports under a node
+_WIDE = 24  # positions under a node
 
 
 @inlined
@@ -130,17 +130,17 @@ def backward(start: Ints, row: Ints, upper: Floats, nodes: Ints, x: Floats) -> N
 
 
 @kernel
-def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, ports: Ints, inverse: Floats) -> None:
-    """The lower triangle of the inverse at `ports`: ascending positions 4·node + component.
+def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, positions: Ints, inverse: Floats) -> None:
+    """The lower triangle of the inverse at `positions`: ascending positions 4·node + component.
 
-    It is Wᵀ·D⁻¹·W with W = L⁻¹ at those columns. A column of W is nonzero only on its port's path to the root, and in
-    postorder the ports under any node are consecutive, so each node adds one dense rank-4 term. `inverse` is padded
+    It is Wᵀ·D⁻¹·W with W = L⁻¹ at those columns. A column of W is nonzero only on its own path to the root, and in
+    postorder the positions under any node are consecutive, so each node adds one dense rank-4 term. `inverse` is padded
     as `dense` says.
     """
     nodes = len(diagonal)
-    low, high = np.full(nodes, len(ports)), np.zeros(nodes, np.int64)
-    for p in range(len(ports)):
-        low[ports[p] >> 2], high[ports[p] >> 2] = min(low[ports[p] >> 2], p), p + 1
+    low, high = np.full(nodes, len(positions)), np.zeros(nodes, np.int64)
+    for p in range(len(positions)):
+        low[positions[p] >> 2], high[positions[p] >> 2] = min(low[positions[p] >> 2], p), p + 1
     origin, used = np.empty(nodes, np.int64), 0  # W[j][:, p] is w[:, origin[j] + p]
     for j in range(nodes):
         origin[j], used = used - low[j], used + max(high[j] - low[j], 0)
@@ -148,11 +148,11 @@ def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, por
             parent = row[start[j]]
             low[parent], high[parent] = min(low[parent], low[j]), max(high[parent], high[j])
     w = np.zeros((4, used))
-    for p in range(len(ports)):
-        w[ports[p] & 3, origin[ports[p] >> 2] + p] = 1.0
+    for p in range(len(positions)):
+        w[positions[p] & 3, origin[positions[p] >> 2] + p] = 1.0
     inverse[:] = 0.0
     left, right = np.zeros((2, TILE_DEPTH, len(inverse)))  # terms of wide nodes, held to be added together
-    held, held_low, held_high = 0, len(ports), 0
+    held, held_low, held_high = 0, len(positions), 0
     for j in range(nodes):
         width = high[j] - low[j]
         if width <= 0:
@@ -181,7 +181,7 @@ def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, por
         if held == TILE_DEPTH:
             subtract_product(inverse, left, right, held_low, held_high)
             left[:], right[:] = 0.0, 0.0
-            held, held_low, held_high = 0, len(ports), 0
+            held, held_low, held_high = 0, len(positions), 0
     subtract_product(inverse, left, right, held_low, held_high)
 
 

@@ -1,8 +1,8 @@
 """What is left of the Newton system once every block's network is eliminated: a system in the links' multipliers.
 
 Eliminating the variables x, whose Hessian D is diagonal, leaves  [[K, C], [Cᵀ, −F]].  K is block diagonal, F = A·D⁻¹·Aᵀ
-for the links' matrix A, and C joins a link to the few places in K, its ports, where its variables inject.
-So the multipliers solve S = F + Cᵀ·K⁻¹·C, which needs K⁻¹ only at the ports, and is tridiagonal in stages.
+for the links' matrix A, and C joins a link to the few places in K, its coupling buses, where its variables inject.
+So the multipliers solve S = F + Cᵀ·K⁻¹·C, which needs K⁻¹ only at the coupling buses, and is tridiagonal in stages.
 """
 
 from typing import NamedTuple
@@ -18,16 +18,16 @@ from opf.acqp.stages import Stages
 _DIAGONAL_LIFT = 1 + 1e-14  # keeps a pivot positive where F and Cᵀ·K⁻¹·C cancel to round-off
 
 
-class Ports(NamedTuple):
+class CouplingBuses(NamedTuple):
     start: Ints  # (blocks + 1,)
-    place: Ints  # (ports,) 4·node + component, ascending within a block
+    place: Ints  # (places,) 4·node + component, ascending within a block
     width: Ints  # (blocks,) of each padded matrix
     inverse_start: Ints  # (blocks + 1,)
-    inverse: Floats  # each block's K⁻¹ at its ports
+    inverse: Floats  # each block's K⁻¹ at its coupling buses
     path_start: Ints  # (blocks + 1,)
-    path: Ints  # each block's nodes that have a port at or under them
+    path: Ints  # each block's nodes that have a coupling bus at or under them
     slot_start: Ints  # (blocks + 1,) slots are the entries of C
-    slot_port: Ints  # counted within the block
+    slot_bus: Ints  # counted within the block
     slot_link: Ints  # in stage order
     slot_value: Floats
 
@@ -37,7 +37,7 @@ class Coupling:
         self._model, program = model, model.program
         active = np.flatnonzero(model.link_active)
         stage = np.unique(program.stage[active], return_inverse=True)[1]
-        # Within a stage, links follow the order of their ports, so that S is written in sequence.
+        # Within a stage, links follow the order of their coupling buses, so that S is written in sequence.
         nodes = _last_nodes(model.columns, model.states, len(program.stage))[active]
         self.link_row = model.states + active[np.lexsort((nodes, stage))]  # the model's row of each, in stage order
         self._stage = np.sort(stage)
@@ -52,7 +52,7 @@ class Coupling:
         into_c = row < model.states
         self._c_terms = first[into_c], second[into_c], variable[into_c]
         places = np.concatenate([_in_blocks(row[into_c]) + 2, _in_blocks(model.tie_state)])
-        self.ports, self._term_slot = self._find_ports(
+        self.coupled, self._term_slot = self._find_coupling_buses(
             places, np.append(link[into_c], rank[model.tie_row - model.states])
         )
         other, link = rank[row[~into_c] - model.states], link[~into_c]
@@ -66,7 +66,7 @@ class Coupling:
         first_row = edge[self._stage]
         # S[i, j] within a stage is at `_row_origin[i] + j` of its flat matrices.
         self._row_origin = offset[self._stage] + (np.arange(len(stage)) - first_row) * width[self._stage] - first_row
-        later, earlier, self._between_start = _entries_between(self.ports, self._stage, *self._f_rows)
+        later, earlier, self._between_start = _entries_between(self.coupled, self._stage, *self._f_rows)
         if (self._stage[later] - self._stage[earlier] > 1).any():
             raise ValueError("links that share a variable or a block must be in the same stage or adjacent ones")
         self._between_order = np.argsort(later, kind="stable")
@@ -74,43 +74,43 @@ class Coupling:
         between = np.searchsorted(later, edge)
         self.stages = Stages(edge, width, offset, np.empty(offset[-1]), between, later, earlier, np.empty(len(later)))
 
-    def _find_ports(self, places: Ints, links: Ints) -> tuple[Ports, Ints]:
+    def _find_coupling_buses(self, places: Ints, links: Ints) -> tuple[CouplingBuses, Ints]:
         model, count = self._model, max(len(self._stage), 1)
         size, block_edges = 4 * model.nodes, np.arange(model.blocks + 1)
         slots, term_slot = np.unique(places * count + links, return_inverse=True)
-        ports, slot_port = np.unique(slots // count, return_inverse=True)
-        start = np.searchsorted(ports, block_edges * size)
+        coupled, slot_bus = np.unique(slots // count, return_inverse=True)
+        start = np.searchsorted(coupled, block_edges * size)
         inverse_start = np.concatenate([[0], np.cumsum(padded(np.diff(start)) ** 2)])
         on_path = np.zeros((model.blocks, model.nodes), bool)
-        on_path.ravel()[ports // 4] = True
+        on_path.ravel()[coupled // 4] = True
         _mark_ancestors(model.grids.start, model.grids.row, on_path)
         path = np.flatnonzero(on_path)
         slot_block = slots // count // size
-        return Ports(
+        return CouplingBuses(
             start,
-            ports % size,
+            coupled % size,
             padded(np.diff(start)),
             inverse_start,
             np.empty(inverse_start[-1]),
             np.searchsorted(path, block_edges * model.nodes),
             path % model.nodes,
             np.searchsorted(slot_block, block_edges),
-            slot_port - start[slot_block],
+            slot_bus - start[slot_block],
             slots % count,
             np.empty(len(slots)),
         ), term_slot
 
-    def assemble(self, columns: Columns, yielding: Floats, row_yielding: Floats) -> None:
+    def assemble(self, columns: Columns, inverse_hessian: Floats, schur_diagonal: Floats) -> None:
         """Form S, given D⁻¹, and each row's own share of F from the slacks that touch it alone."""
 
         def terms(first: Ints, second: Ints, variable: Ints) -> Floats:
-            return columns.value[first] * columns.value[second] * yielding[variable]
+            return columns.value[first] * columns.value[second] * inverse_hessian[variable]
 
         values = np.append(-terms(*self._c_terms), self._model.tie_value)
-        self.ports.slot_value[:] = np.bincount(self._term_slot, values, len(self.ports.slot_value))
-        f_values, own = terms(*self._f_terms) * self._f_twice, row_yielding[self.link_row]
+        self.coupled.slot_value[:] = np.bincount(self._term_slot, values, len(self.coupled.slot_value))
+        f_values, own = terms(*self._f_terms) * self._f_twice, schur_diagonal[self.link_row]
         between = np.empty(len(self.stages.value))
-        layout = (self.ports, self.stages, self._stage, self._row_origin, self._between_start)
+        layout = (self.coupled, self.stages, self._stage, self._row_origin, self._between_start)
         self._model.spread(_assemble, *layout, *self._f_rows, f_values, own, between, items=len(self.stages.width))
         self.stages.value[:] = between[self._between_order]
 
@@ -157,17 +157,17 @@ def _mark_ancestors(start: Ints, row: Ints, marked: Floats) -> None:
 
 
 @kernel
-def _entries_between(ports: Ports, stage: Ints, f_later: Ints, f_earlier: Ints) -> tuple[Ints, Ints, Ints]:
+def _entries_between(coupled: CouplingBuses, stage: Ints, f_later: Ints, f_earlier: Ints) -> tuple[Ints, Ints, Ints]:
     """The entries of S that join two stages, in the order in which `_assemble` meets them; where each block's begin."""
     later, earlier = [0 for _ in range(0)], [0 for _ in range(0)]
     for e in range(len(f_later)):
         if stage[f_later[e]] != stage[f_earlier[e]]:
             later.append(f_later[e])
             earlier.append(f_earlier[e])
-    begin = np.empty(len(ports.width), np.int64)
+    begin = np.empty(len(coupled.width), np.int64)
     for b in range(len(begin)):
         begin[b] = len(later)
-        link = ports.slot_link[ports.slot_start[b] : ports.slot_start[b + 1]]
+        link = coupled.slot_link[coupled.slot_start[b] : coupled.slot_start[b + 1]]
         for p in range(len(link)):
             for q in range(p):
                 if stage[link[p]] != stage[link[q]]:
@@ -180,7 +180,7 @@ def _entries_between(ports: Ports, stage: Ints, f_later: Ints, f_earlier: Ints) 
 def _assemble(
     first: int,
     last: int,
-    ports: Ports,
+    coupled: CouplingBuses,
     stages: Stages,
     stage: Ints,
     origin: Ints,
@@ -204,19 +204,19 @@ def _assemble(
         count += across
     for i in range(low, high):
         matrices[origin[i] + i] = (matrices[origin[i] + i] + own[i]) * _DIAGONAL_LIFT
-    for b in range(len(ports.width)):
-        slots, count = slice(ports.slot_start[b], ports.slot_start[b + 1]), begin[b]
-        port, link, value = ports.slot_port[slots], ports.slot_link[slots], ports.slot_value[slots]
+    for b in range(len(coupled.width)):
+        slots, count = slice(coupled.slot_start[b], coupled.slot_start[b + 1]), begin[b]
+        bus, link, value = coupled.slot_bus[slots], coupled.slot_link[slots], coupled.slot_value[slots]
         if len(link) == 0 or link.max() < low or link.min() >= high:
             continue
-        inverse = ports.inverse[ports.inverse_start[b] : ports.inverse_start[b + 1]].reshape(ports.width[b], -1)
+        inverse = coupled.inverse[coupled.inverse_start[b] : coupled.inverse_start[b + 1]].reshape(coupled.width[b], -1)
         for p in range(len(link)):
-            row, scale = inverse[port[p]], value[p]
+            row, scale = inverse[bus[p]], value[p]
             for q in range(np.uint64(p + 1)):
                 later, earlier = max(link[p], link[q]), min(link[p], link[q])
                 across = stage[np.uint64(later)] != stage[np.uint64(earlier)]
                 if low <= later < high:
-                    term = scale * value[q] * row[np.uint64(port[q])]
+                    term = scale * value[q] * row[np.uint64(bus[q])]
                     if across:
                         between[count] = term
                     else:

@@ -23,9 +23,9 @@ from opf.acqp.storage_status import StorageStatus
 from opf.acqp.subproblem import Subproblem, linearise
 from opf.acqp.threads import across_blocks
 from opf.acqp.trust_region import TrustRegion
-from opf.options import SolveOptions
+from opf.model.options import SolveOptions
+from opf.model.solution import Status
 from opf.program import Point, Program
-from opf.solution import Status
 
 _COLD_BARRIER, _WARM_BARRIER, _SWITCH_BARRIER = 0.1, 1e-3, 1e-4
 _BARRIER_PER_DUAL_ERROR = 1e-4
@@ -37,7 +37,7 @@ _LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is a
 @dataclass(frozen=True, eq=False)
 class LoopResult:
     point: Point
-    status: Status  # the loop's claim; `opf.assessment` checks it
+    status: Status  # the loop's claim; `opf.horizon.assessment` checks it
     message: str
     iterations: int  # QPs
     inner_iterations: int

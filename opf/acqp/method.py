@@ -5,13 +5,13 @@ from time import perf_counter
 
 from grid.messages import joined
 from opf.acqp.loop import solve_program
-from opf.assessment import assess
-from opf.formulation import formulate
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
-from opf.solution import Guess, Solution, Timings
+from opf.horizon.assessment import assess
+from opf.horizon.formulation import formulate
+from opf.horizon.translation import read_dispatch, read_prices
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution, Timings
 from opf.starts import first_point
-from opf.translation import read_dispatch, read_prices
 
 
 def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -> Solution:

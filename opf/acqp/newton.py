@@ -12,7 +12,7 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from opf.acqp import block_ldl, stages
 from opf.acqp.compiling import kernel
-from opf.acqp.coupling import Coupling, Ports
+from opf.acqp.coupling import Coupling, CouplingBuses
 from opf.acqp.derivatives import add_outer_product
 from opf.acqp.grids import Grids
 from opf.acqp.model import Columns, Model, add_product
@@ -41,27 +41,29 @@ class NewtonSystem:
         Returns None if the QP is convex on its constraints, and otherwise the blocks that are not convex alone.
         If there are none, round-off in the links is to blame.
         """
-        model, ports = self._model, self._coupling.ports
+        model, coupled = self._model, self._coupling.coupled
         self._qp, self._diagonal = qp, qp.curvature + added
         self._diagonal[self._anchors] += _ANCHOR_STIFFNESS
         self._free = model.lower != model.upper
-        self._yielding = self._free[model.states :] / self._diagonal[model.states :]
-        self._row_yielding, crossed, single = _row_yielding(qp.columns, self._yielding, len(model.rhs), model.states)
+        self._inverse_hessian = self._free[model.states :] / self._diagonal[model.states :]
+        self._schur_diagonal, crossed, single = _schur_diagonal(
+            qp.columns, self._inverse_hessian, len(model.rhs), model.states
+        )
         chosen = np.ones(model.blocks, bool) if blocks is None else blocks
-        limits = (model.limits, qp.limit_gradients, 1 / self._row_yielding[model.first_limit :])
-        own = (model.state(self._diagonal), model.state(self._row_yielding), crossed)
+        limits = (model.limits, qp.limit_gradients, 1 / self._schur_diagonal[model.first_limit :])
+        own = (model.state(self._diagonal), model.state(self._schur_diagonal), crossed)
         factors = (self._pivots, self._upper, self._excess)
-        model.spread(_factor_blocks, model.grids, ports, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
+        model.spread(_factor_blocks, model.grids, coupled, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
         wrong = self._excess != 0
-        made_up_for: int | None = 0
+        negative_eigenvalues: int | None = 0
         if len(self._coupling.link_row):
             # A block need not be convex alone, since links may hold it. The count over the whole system decides.
-            self._coupling.assemble(qp.columns, self._yielding, single)
+            self._coupling.assemble(qp.columns, self._inverse_hessian, single)
             system = self._coupling.stages
-            made_up_for = (
+            negative_eigenvalues = (
                 stages.factor_indefinite(system) if wrong.any() else stages.factor_definite(system, model.spread)
             )
-        if made_up_for == self._excess.sum():
+        if negative_eigenvalues == self._excess.sum():
             return None
         return wrong
 
@@ -82,14 +84,14 @@ class NewtonSystem:
 
     def _solve_once(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         model, qp, coupling = self._model, self._qp, self._coupling
-        grids, ports = model.grids, coupling.ports
+        grids, coupled = model.grids, coupling.coupled
         du, dy = top.copy(), bottom.copy()
-        add_product(qp.columns, -self._yielding * top[model.states :], dy)
-        limits = (model.limits, qp.limit_gradients, self._row_yielding)
+        add_product(qp.columns, -self._inverse_hessian * top[model.states :], dy)
+        limits = (model.limits, qp.limit_gradients, self._schur_diagonal)
         _fold_limits(grids, *limits, du, dy)
         factors = (
             grids,
-            ports,
+            coupled,
             self._pivots,
             self._upper,
             self._work[0],
@@ -98,14 +100,14 @@ class NewtonSystem:
             model.state(dy),
         )
         model.spread(_sweep_forward, *factors)
-        links = _solve_links(ports, coupling.stages, coupling.link_row, self._work[1], dy)
+        links = _solve_links(coupled, coupling.stages, coupling.link_row, self._work[1], dy)
         model.spread(_sweep_backward, *factors, links)
-        _recover(grids, qp.columns, self._yielding, *limits, du, dy)
+        _recover(grids, qp.columns, self._inverse_hessian, *limits, du, dy)
         return du, dy
 
 
 @kernel
-def _row_yielding(columns: Columns, yielding: Floats, rows: int, states: int) -> tuple[Floats, Floats, Floats]:
+def _schur_diagonal(columns: Columns, inverse_hessian: Floats, rows: int, states: int) -> tuple[Floats, Floats, Floats]:
     """δ plus the diagonal of B·D⁻¹·Bᵀ; its entries between a node's P and Q rows; and the diagonal again, from the
     columns of one entry only."""
     diagonal, crossed, single = (
@@ -113,14 +115,14 @@ def _row_yielding(columns: Columns, yielding: Floats, rows: int, states: int) ->
         np.zeros(states // 2),
         np.full(rows, _DUAL_REGULARISATION),
     )
-    for i in range(len(yielding)):
+    for i in range(len(inverse_hessian)):
         first, last = columns.start[i], columns.start[i + 1]
         for e in range(first, last):
-            diagonal[columns.row[e]] += columns.value[e] ** 2 * yielding[i]
+            diagonal[columns.row[e]] += columns.value[e] ** 2 * inverse_hessian[i]
         if last - first == 1:
-            single[columns.row[first]] += columns.value[first] ** 2 * yielding[i]
+            single[columns.row[first]] += columns.value[first] ** 2 * inverse_hessian[i]
         elif last > first and columns.row[first + 1] < states:
-            crossed[columns.row[first] >> 1] += columns.value[first] * columns.value[first + 1] * yielding[i]
+            crossed[columns.row[first] >> 1] += columns.value[first] * columns.value[first + 1] * inverse_hessian[i]
     return diagonal, crossed, single
 
 
@@ -129,12 +131,12 @@ def _factor_blocks(
     first: int,
     last: int,
     grids: Grids,
-    ports: Ports,
+    coupled: CouplingBuses,
     chosen: Bools,
     nodes: Floats,
     branches: Floats,
     diagonal: Floats,
-    yielding: Floats,
+    inverse_hessian: Floats,
     crossed: Floats,
     limits: Ints,
     limit_gradients: Floats,
@@ -155,7 +157,7 @@ def _factor_blocks(
                     pivot[j, r, c] = nodes[b, j, r, c]
             for r in range(2):
                 pivot[j, r, r] += diagonal[b, j, r]
-                pivot[j, 2 + r, 2 + r] = -yielding[b, j, r]
+                pivot[j, 2 + r, 2 + r] = -inverse_hessian[b, j, r]
             pivot[j, 2, 3] = pivot[j, 3, 2] = -crossed[b * count + j]
         for k in range(len(grids.entry)):
             e = np.uint64(grids.entry[k])
@@ -169,20 +171,24 @@ def _factor_blocks(
                     pivot, upper, grids.entry[k], grids.near[k], grids.far[k], limit_gradients, i, limit_weights[i]
                 )
         excess[b] = block_ldl.factor(grids.start, grids.row, pivot, upper) - 2 * count
-        place = ports.place[ports.start[b] : ports.start[b + 1]]
+        place = coupled.place[coupled.start[b] : coupled.start[b + 1]]
         if len(place):
-            inverse = ports.inverse[ports.inverse_start[b] : ports.inverse_start[b + 1]].reshape(ports.width[b], -1)
+            inverse = coupled.inverse[coupled.inverse_start[b] : coupled.inverse_start[b + 1]].reshape(
+                coupled.width[b], -1
+            )
             block_ldl.inverse_entries(grids.start, grids.row, pivot, upper, place, inverse)
 
 
 @kernel
-def _fold_limits(grids: Grids, limits: Ints, gradients: Floats, yielding: Floats, du: Floats, dy: Floats) -> None:
+def _fold_limits(
+    grids: Grids, limits: Ints, gradients: Floats, inverse_hessian: Floats, du: Floats, dy: Floats
+) -> None:
     nodes = len(grids.start) - 1
     for i in range(len(limits)):
         row, origin = len(dy) - len(limits) + i, 2 * limits[i, 0] * nodes
         for c in range(2):
-            du[origin + 2 * grids.near[limits[i, 1]] + c] += gradients[i, c] * dy[row] / yielding[row]
-            du[origin + 2 * grids.far[limits[i, 1]] + c] += gradients[i, 2 + c] * dy[row] / yielding[row]
+            du[origin + 2 * grids.near[limits[i, 1]] + c] += gradients[i, c] * dy[row] / inverse_hessian[row]
+            du[origin + 2 * grids.far[limits[i, 1]] + c] += gradients[i, 2 + c] * dy[row] / inverse_hessian[row]
 
 
 @kernel
@@ -190,7 +196,7 @@ def _sweep_forward(
     first: int,
     last: int,
     grids: Grids,
-    ports: Ports,
+    coupled: CouplingBuses,
     pivots: Floats,
     uppers: Floats,
     swept: Floats,
@@ -198,7 +204,7 @@ def _sweep_forward(
     du: Floats,
     dy: Floats,
 ) -> None:
-    """Leaves D⁻¹·L⁻¹·rhs in `swept`, and K⁻¹·rhs, right at the ports, in `partial`."""
+    """Leaves D⁻¹·L⁻¹·rhs in `swept`, and K⁻¹·rhs, right at the coupling buses, in `partial`."""
     every = np.arange(swept.shape[1])
     for b in range(first, last):
         for j in range(len(every)):
@@ -209,7 +215,7 @@ def _sweep_forward(
                 dy[b, j, 1],
             )
         block_ldl.forward(grids.start, grids.row, pivots[b], uppers[b], every, swept[b])
-        path = ports.path[ports.path_start[b] : ports.path_start[b + 1]]
+        path = coupled.path[coupled.path_start[b] : coupled.path_start[b + 1]]
         for j in path:
             for c in range(4):
                 partial[b, j, c] = swept[b, j, c]
@@ -217,12 +223,12 @@ def _sweep_forward(
 
 
 @kernel
-def _solve_links(ports: Ports, system: stages.Stages, link_row: Ints, partial: Floats, dy: Floats) -> Floats:
+def _solve_links(coupled: CouplingBuses, system: stages.Stages, link_row: Ints, partial: Floats, dy: Floats) -> Floats:
     rhs = -dy[link_row]
     for b in range(len(partial)):
-        for s in range(ports.slot_start[b], ports.slot_start[b + 1]):
-            place = ports.place[ports.start[b] + ports.slot_port[s]]
-            rhs[ports.slot_link[s]] += ports.slot_value[s] * partial[b, place >> 2, place & 3]
+        for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
+            place = coupled.place[coupled.start[b] + coupled.slot_bus[s]]
+            rhs[coupled.slot_link[s]] += coupled.slot_value[s] * partial[b, place >> 2, place & 3]
     links = stages.solve(system, rhs)
     for i in range(len(links)):
         dy[link_row[i]] = links[i]
@@ -234,7 +240,7 @@ def _sweep_backward(
     first: int,
     last: int,
     grids: Grids,
-    ports: Ports,
+    coupled: CouplingBuses,
     pivots: Floats,
     uppers: Floats,
     swept: Floats,
@@ -246,13 +252,13 @@ def _sweep_backward(
     """du, dy ← K⁻¹·(rhs − C·links)."""
     every = np.arange(swept.shape[1])
     for b in range(first, last):
-        path = ports.path[ports.path_start[b] : ports.path_start[b + 1]]
+        path = coupled.path[coupled.path_start[b] : coupled.path_start[b + 1]]
         for j in path:
             for c in range(4):
                 partial[b, j, c] = 0.0
-        for s in range(ports.slot_start[b], ports.slot_start[b + 1]):
-            place = ports.place[ports.start[b] + ports.slot_port[s]]
-            partial[b, place >> 2, place & 3] += ports.slot_value[s] * links[ports.slot_link[s]]
+        for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
+            place = coupled.place[coupled.start[b] + coupled.slot_bus[s]]
+            partial[b, place >> 2, place & 3] += coupled.slot_value[s] * links[coupled.slot_link[s]]
         block_ldl.forward(grids.start, grids.row, pivots[b], uppers[b], path, partial[b])
         for j in path:
             for c in range(4):
@@ -271,26 +277,26 @@ def _sweep_backward(
 def _recover(
     grids: Grids,
     columns: Columns,
-    yielding: Floats,
+    inverse_hessian: Floats,
     limits: Ints,
     gradients: Floats,
-    row_yielding: Floats,
+    schur_diagonal: Floats,
     du: Floats,
     dy: Floats,
 ) -> None:
     """The limits' multipliers, and then the variables that were eliminated first."""
-    nodes, dx = len(grids.start) - 1, du[len(du) - len(yielding) :]
+    nodes, dx = len(grids.start) - 1, du[len(du) - len(inverse_hessian) :]
     for i in range(len(limits)):
         row, origin, change = len(dy) - len(limits) + i, 2 * limits[i, 0] * nodes, 0.0
         for c in range(2):
             change += gradients[i, c] * du[origin + 2 * grids.near[limits[i, 1]] + c]
             change += gradients[i, 2 + c] * du[origin + 2 * grids.far[limits[i, 1]] + c]
-        dy[row] = (change - dy[row]) / row_yielding[row]
+        dy[row] = (change - dy[row]) / schur_diagonal[row]
     for i in range(len(dx)):
         pull = dx[i]
         for e in range(np.uint64(columns.start[i]), np.uint64(columns.start[i + 1])):
             pull -= columns.value[e] * dy[np.uint64(columns.row[e])]
-        dx[i] = pull * yielding[i]
+        dx[i] = pull * inverse_hessian[i]
 
 
 @kernel

@@ -11,14 +11,14 @@ from grid.messages import joined
 from grid.network import Network
 from grid.powerflow import power_flow
 from opf.acqp.quadratic import QpResult, solve_qp
-from opf.finishing import PUBLISHED_TOLERANCE_PU, fixed_injection_mva, judge
-from opf.formulation import formulate
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
+from opf.horizon.finishing import PUBLISHED_TOLERANCE_PU, fixed_injection_mva, judge
+from opf.horizon.formulation import formulate
+from opf.horizon.translation import read_dispatch, read_prices, write_point
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch, Guess, Solution, Status, Timings
 from opf.program import Point
-from opf.solution import Dispatch, Guess, Solution, Status, Timings
 from opf.starts import first_point
-from opf.translation import read_dispatch, read_prices, write_point
 
 _MONITOR_LOADING = 0.95
 _LOSS_TOLERANCE = 0.1  # of the change in losses

@@ -15,11 +15,11 @@ from opf.convex.infeasibility import prove
 from opf.convex.socp import Relaxation
 from opf.convex.solvers import solve_clarabel, solve_ecos
 from opf.convex.start import copper_plate_prices
-from opf.formulation import formulate
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import formulate
+from opf.horizon.translation import write_point
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution
 from opf.program import Program
-from opf.solution import Guess, Solution
-from opf.translation import write_point
 
 NODES_AT_ONCE = 3000  # blocks × buses: the size up to which the blocks are relaxed together
 _CLOSE = 1e-5  # a bound this near the solver's own objective needs no second try

@@ -6,14 +6,14 @@ from time import perf_counter
 import numpy as np
 
 from grid.messages import joined
-from opf.assessment import assess
 from opf.convex.dc_program import DcOutcome, solve_dc
 from opf.convex.infeasibility import name_links
-from opf.formulation import Layout, formulate
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
-from opf.solution import Guess, Solution, Timings
-from opf.translation import read_dispatch, read_prices
+from opf.horizon.assessment import assess
+from opf.horizon.formulation import Layout, formulate
+from opf.horizon.translation import read_dispatch, read_prices
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution, Timings
 
 
 def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = None) -> Solution:

@@ -15,8 +15,8 @@ from opf.convex.devices import irregular_costs
 from opf.convex.infeasibility import MOST_NAMED, VIOLATION_PRICES, branch_faults, link_faults
 from opf.convex.solvers import solve_clarabel
 from opf.convex.storage_statuses import choose_idle
+from opf.model.solution import Status
 from opf.program import Point, Program
-from opf.solution import Status
 
 FEASIBLE_PU = 1e-6
 _OVERLAP_PU = 1e-7

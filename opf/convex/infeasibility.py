@@ -17,8 +17,8 @@ from opf.convex.decomposition import Decomposition
 from opf.convex.duality import dual_bound, lagrangian_minimum
 from opf.convex.socp import Relaxation, limit_prices
 from opf.convex.solvers import solve_clarabel, solve_ecos
-from opf.formulation import Layout, formulate
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import Layout, formulate
+from opf.model.problem import HorizonProblem
 from opf.program import Program
 
 _NODES_AT_ONCE = 6000  # blocks × buses

@@ -12,8 +12,8 @@ from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
 from opf.convex.socp import Relaxation, read_point
 from opf.convex.solvers import solve_clarabel, solve_ecos
-from opf.injections import is_storage, shift_injections
 from opf.program import Point, Program
+from opf.program.injections import is_storage, shift_injections
 
 LOSS_FRACTION = 0.03
 _NODES_AT_ONCE = 400  # blocks × buses: the size up to which the whole SOCP is solved

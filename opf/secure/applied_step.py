@@ -8,11 +8,11 @@ import numpy as np
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.flows import sum_at_buses
 from grid.network import Network
-from opf.formulation import output_range
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import output_range
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch
 from opf.secure.outages import after_outage
 from opf.secure.requirement import Outage, Policy, Requirement
-from opf.solution import Dispatch
 
 _NO_WIND_MW = 1e-3
 

@@ -18,14 +18,14 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
 from grid.flows import sum_at_buses
-from opf.builder import ProgramBuilder, Term, VoltageTerm
-from opf.formulation import Layout, add_horizon
+from opf.horizon.formulation import Layout, add_horizon
+from opf.model.solution import Dispatch
 from opf.program import Program
+from opf.program.builder import ProgramBuilder, Term, VoltageTerm
 from opf.secure.applied_step import AppliedStep
 from opf.secure.headroom import Levels, add_levels
 from opf.secure.outages import holds_voltage, with_looser_voltages
 from opf.secure.requirement import Disturbance
-from opf.solution import Dispatch
 
 # A copy gets a wider range than its original: a limit stated twice would leave its multiplier undetermined.
 _WIDENING = 0.5

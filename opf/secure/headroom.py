@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.builder import ProgramBuilder, Term
-from opf.formulation import Layout
+from opf.horizon.formulation import Layout
+from opf.model.solution import Dispatch
+from opf.program.builder import ProgramBuilder, Term
 from opf.secure.applied_step import AppliedStep
-from opf.solution import Dispatch
 
 _BEYOND = 1.5  # a level's own bound, which must never bind
 

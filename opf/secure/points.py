@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from opf.horizon.translation import read_prices, spread, write_point
+from opf.model.solution import Dispatch, Guess, Prices
 from opf.program import Point, total
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain
 from opf.secure.outages import holds_voltage
 from opf.secure.requirement import Disturbance, Policy
-from opf.secure.screening import respond
-from opf.solution import Dispatch, Guess, Prices
-from opf.translation import read_prices, spread, write_point
+from opf.secure.response import respond
 
 _LEAST_SAG_PU = 1e-7
 _LEAST_RESERVE_PU = 1e-2  # at 0, a product of reserve and move has no slope

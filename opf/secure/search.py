@@ -6,15 +6,15 @@ from time import perf_counter
 import numpy as np
 
 from grid.arrays import Floats
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch, Guess, Solution, Timings
 from opf.secure.applied_step import AppliedStep
-from opf.secure.attempt import Attempt, attempt, block_names
 from opf.secure.chain import relaxation
+from opf.secure.chain_solution import Attempt, attempt, block_names
+from opf.secure.contingency_screening import ContingencyScreening, canonical_order, screen_contingencies, total_error_mw
 from opf.secure.outages import can_happen, cuts_off
 from opf.secure.requirement import Disturbance, Outage, Requirement
-from opf.secure.survey import Survey, canonical_order, survey, total_error_mw
-from opf.solution import Dispatch, Guess, Solution, Timings
 
 # Where one scenario cannot be met, hundreds like it may follow, each at the price of a failed solve.
 _MOST_SCENARIOS_GIVEN_UP = 3
@@ -72,11 +72,11 @@ class _Search:
         current = self._open(guess)
         if not current.solution.usable:
             return self._result(current, None, current.solution)
-        found = self._survey(current)
+        found = self._screen(current)
         while (worst := self._worst(found)) is not None:
             trial = self._add(current, worst)
             if trial is not None and trial.solution.usable:
-                checked = self._survey(trial)
+                checked = self._screen(trial)
                 if set(trial.disturbances).isdisjoint(checked.violated()):
                     current, found = trial, checked
                     continue
@@ -124,15 +124,17 @@ class _Search:
         limit_s = self.options.time_limit_s
         return None if limit_s is None else max(_TIME_FOR_SOLVES * limit_s - (perf_counter() - self.began), 0.0)
 
-    def _survey(self, current: Attempt) -> Survey:
+    def _screen(self, current: Attempt) -> ContingencyScreening:
         began, solution = perf_counter(), current.solution
-        found = survey(self.step, solution.dispatch, current.policy, self.outages, self.options.limit_tolerance_pu)
+        found = screen_contingencies(
+            self.step, solution.dispatch, current.policy, self.outages, self.options.limit_tolerance_pu
+        )
         self.screening_s += perf_counter() - began
         added = current.disturbances[-1] if current.disturbances else None
         self.rounds.append(Round(added, solution.objective, len(found.violated())))
         return found
 
-    def _worst(self, found: Survey) -> Disturbance | None:
+    def _worst(self, found: ContingencyScreening) -> Disturbance | None:
         lost = {disturbance.outage for disturbance in self.given_up} - {None}
         enough = sum(disturbance.outage is None for disturbance in self.given_up) >= _MOST_SCENARIOS_GIVEN_UP
         for disturbance in found.violated():
@@ -145,7 +147,7 @@ class _Search:
     def _add(self, current: Attempt, disturbance: Disturbance) -> Attempt | None:
         """None if there is no use in trying."""
         self.tried.append(disturbance)
-        if self._out_of_time() or self._leaves_nobody(disturbance):
+        if self._out_of_time() or self._no_responsive_generator(disturbance):
             return None
         disturbances = [*current.disturbances, disturbance]
         trial = self._attempt(disturbances, current.guess, current)
@@ -154,7 +156,7 @@ class _Search:
             trial = self._attempt(disturbances)
         return trial
 
-    def _leaves_nobody(self, disturbance: Disturbance) -> bool:
+    def _no_responsive_generator(self, disturbance: Disturbance) -> bool:
         """Whether the generator that is lost is the only one of its island to have a share."""
         step, outage = self.step, disturbance.outage
         if outage is None or outage.kind != "generator":
@@ -166,7 +168,9 @@ class _Search:
         )
         return not (able & step.network_after(outage).live_generators)[step.island == step.island[outage.index]].any()
 
-    def _explain(self, current: Attempt, disturbance: Disturbance, trial: Attempt | None, found: Survey) -> Solution:
+    def _explain(
+        self, current: Attempt, disturbance: Disturbance, trial: Attempt | None, found: ContingencyScreening
+    ) -> Solution:
         """The verdict on a disturbance that could not be added. Only `insist` spends further solves on the reason."""
         name, state = disturbance.describe(self.step.network), found.describe(disturbance)
         if disturbance.scenario is not None:
@@ -199,7 +203,7 @@ class _Search:
 
         return prove_program(relaxation(self.step, failed.chain), block_names(self.step, failed.chain))
 
-    def _result(self, last: Attempt, found: Survey | None, verdict: Solution) -> SecureSolution:
+    def _result(self, last: Attempt, found: ContingencyScreening | None, verdict: Solution) -> SecureSolution:
         violated = [] if found is None else found.violated()
         broken = {disturbance.outage for disturbance in violated}
         unsecured = {

@@ -6,18 +6,18 @@ from time import perf_counter
 import numpy as np
 
 from grid.messages import joined
-from opf.finishing import balance, judge
-from opf.formulation import formulate
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
+from opf.horizon.finishing import balance, judge
+from opf.horizon.formulation import formulate
+from opf.horizon.translation import read_dispatch, read_prices
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess, Solution, Status, Timings
 from opf.program import Point
 from opf.slp import rules
 from opf.slp.highs import LpError, LpSolver
 from opf.slp.starts import papers_start
 from opf.slp.subproblem import Iterate, Subproblem
-from opf.solution import Guess, Solution, Status, Timings
 from opf.starts import first_point
-from opf.translation import read_dispatch, read_prices
 
 _PENALTY_GROWTH = 10.0
 _MOST_RAISES = 4

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grid.arrays import Complexes, Floats
-from opf.slp.options import SlpOptions
+from opf.model.slp_options import SlpOptions
 from opf.slp.subproblem import Iterate
 
 OPEN_STEP = 2.0  # across the whole box

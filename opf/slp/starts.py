@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf.formulation import Layout
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem
+from opf.horizon.formulation import Layout
+from opf.horizon.translation import write_point
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
 from opf.program import Point, Program
 from opf.starts import starting_point
-from opf.translation import write_point
 
 _DEMAND_SPREAD = 0.1
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import block_array, csc_array, eye_array, vstack
 
 from grid.arrays import Bools, Complexes, Floats
+from opf.model.slp_options import SlpOptions
 from opf.program import Point, Program
 from opf.slp.circuit import Circuit, at_nodes
 from opf.slp.highs import LinearProgram, LpSolver, Vertex
 from opf.slp.limits import Limits, within
 from opf.slp.offers import Offers, make_offers
-from opf.slp.options import SlpOptions
 
 _ZERO = 1e-9
 _CLEARANCE = 1e-5

@@ -3,7 +3,7 @@ import pytest
 
 import sim
 from controllers.days import scheduled_gamma
-from scenarios.sections.controller import ControllerSettings
+from scenarios.config.sections.controller import ControllerSettings
 from tests.sim.days import two_bus
 
 

@@ -7,7 +7,7 @@ import sim
 from controllers import Controller, Decision, Plan, TerminalPolicy, day_plan
 from grid.errors import InputError
 from opf.methods import solve
-from opf.problem import Terminal
+from opf.model.problem import Terminal
 from tests.sim.days import assert_lawful, nine_bus, two_bus
 
 VALLEY_THEN_PEAK = [0.9] * 4 + [1.1] * 4  # levelled by charging, then discharging, 10 MW

@@ -7,7 +7,7 @@ import numpy as np
 from grid.cases import load_network
 from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
-from opf.problem import HorizonProblem
+from opf.model.problem import HorizonProblem
 
 
 def changed(network, part, **values):

@@ -7,7 +7,7 @@ import pytest
 
 from grid.cases import load_network
 from grid.devices import WindSites
-from opf.problem import HorizonProblem
+from opf.model.problem import HorizonProblem
 from tests.oracles import to_pypower
 
 pypower = pytest.importorskip("pypower.api")

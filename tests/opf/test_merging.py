@@ -7,8 +7,8 @@ from grid.cases import load_network
 from grid.flows import branch_flows_mva, bus_outflow_mva
 from opf.merging import plan_merger
 from opf.methods import solve
-from opf.options import SolveOptions
-from opf.problem import HorizonProblem, Shortage
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem, Shortage
 from tests.oracles import random_problem, solve_ipopt
 
 SHORT = 4  # the row of case9's line from bus 6 to bus 7

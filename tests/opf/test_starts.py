@@ -7,9 +7,9 @@ from grid.cases import load_network
 from grid.flows import bus_outflow_mva
 from opf.convex import start
 from opf.convex.cones import ConeSolution
-from opf.formulation import formulate
+from opf.horizon.formulation import formulate
+from opf.horizon.translation import read_dispatch, read_prices
 from opf.starts import starting_point
-from opf.translation import read_dispatch, read_prices
 from tests.opf.convex_cases import awkward_network, single_step
 from tests.oracles import random_problem, solve_ipopt
 

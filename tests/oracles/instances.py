@@ -3,7 +3,7 @@
 import numpy as np
 
 from grid.devices import StorageUnits, WindSites
-from opf.problem import HorizonProblem, Ramps, Terminal
+from opf.model.problem import HorizonProblem, Ramps, Terminal
 
 
 def random_problem(network, seed, *, steps=None, step_h=None, units=None, sites=None, ramps=None, gamma=None):

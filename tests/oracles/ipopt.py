@@ -6,7 +6,7 @@ from time import perf_counter, process_time
 import casadi as ca
 import numpy as np
 
-from opf.solution import Dispatch, Prices
+from opf.model.solution import Dispatch, Prices
 from tests.oracles.expressions import expressions, parameter_values
 from tests.oracles.statement import Statement
 

@@ -9,9 +9,9 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from scenarios.config import Config
-from scenarios.sections import devices, events, network, profiles
-from scenarios.validation import sections_in
+from scenarios.config.root import Config
+from scenarios.config.sections import devices, events, network, profiles
+from scenarios.config.validation import sections_in
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- The rest is written by: python -m tests.scenarios.configuration_page -->\n"

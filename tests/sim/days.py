@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scenarios.loading import load_config
+from scenarios.config.loading import load_config
 from scenarios.world import build_world
 
 TWO_BUS = str(Path(__file__).with_name("two_bus.m"))

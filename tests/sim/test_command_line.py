@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import run_sim
 import sim
-from scenarios.bundle import save_config
+from scenarios.config.bundle import save_config
 from tests.sim.days import assert_same_tables, two_bus
 
 

@@ -12,8 +12,8 @@ import pytest
 
 import controllers
 import sim
-from sim.folder import FORMAT_VERSION
-from sim.tables import COLUMNS
+from sim.output.folder import FORMAT_VERSION
+from sim.output.tables import COLUMNS
 from studies import load_sweep, run_sweep, write_report
 
 RELEASED = Path(__file__).with_name("released")

@@ -10,7 +10,7 @@ import pytest
 import sim
 from controllers import RecedingHorizon
 from tests.sim.days import two_bus
-from tests.sim.test_durability import stop_at
+from tests.sim.output.test_durability import stop_at
 
 
 @pytest.mark.parametrize("error", [json.JSONDecodeError("bad", "{", 1), FileNotFoundError(2, "absent", "prices.csv")])

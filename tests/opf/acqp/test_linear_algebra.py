@@ -13,9 +13,9 @@ from opf.acqp.model import Model
 from opf.acqp.newton import NewtonSystem
 from opf.acqp.subproblem import linearise
 from opf.acqp.threads import across_blocks
-from opf.builder import ProgramBuilder
-from opf.formulation import add_horizon, formulate
-from opf.problem import Shortage
+from opf.horizon.formulation import add_horizon, formulate
+from opf.model.problem import Shortage
+from opf.program.builder import ProgramBuilder
 from tests.opf.convex_cases import awkward_network
 from tests.oracles import random_problem
 

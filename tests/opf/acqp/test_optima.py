@@ -14,8 +14,8 @@ from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.network import Branches, Buses, Generators, Network
 from opf.methods import solve
-from opf.options import SolveOptions
-from opf.problem import EnergyGoal, HorizonProblem, Ramps, Shortage, Terminal
+from opf.model.options import SolveOptions
+from opf.model.problem import EnergyGoal, HorizonProblem, Ramps, Shortage, Terminal
 from tests.opf.convex_cases import awkward_network, changed, single_step
 from tests.oracles import random_problem, solve_ipopt, to_pypower
 

@@ -8,8 +8,8 @@ from grid.cases import load_network
 from grid.flows import branch_flows_mva, bus_outflow_mva
 from opf.acqp.loop import solve_program
 from opf.acqp.quadratic import solve_qp
-from opf.formulation import formulate
-from opf.options import SolveOptions
+from opf.horizon.formulation import formulate
+from opf.model.options import SolveOptions
 from opf.program import Point
 from opf.starts import starting_point
 from tests.oracles import random_problem

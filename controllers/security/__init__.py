@@ -1,0 +1,1 @@
+"""Security against wind scenarios and outages, as a controller applies it."""

@@ -1,0 +1,140 @@
+"""The figures of a secure solve, for summaries and tables."""
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+
+from grid.arrays import Floats
+from grid.messages import joined
+from opf.model.options import SolveOptions
+from opf.model.solution import Solution
+from opf.secure.contingency_screening import violation_rates
+from opf.secure.guarantee import violation_bound
+from opf.secure.search import SecureSolution
+from scenarios.config.root import Config
+
+_REASONS_IN_MESSAGE = 3
+# The columns of a step whose plan came from a fallback. Without a guarantee, the bound on a probability is 1.
+NO_SECURITY = {
+    "reserve_mw": 0.0,
+    "reserve_cost_per_h": 0.0,
+    "scenarios": 0.0,
+    "support_scenarios": 0.0,
+    "violation_bound": 1.0,
+    "binding_outages": 0.0,
+    "unsecured": 1.0,
+}
+_SET_POINTS = ("participation", "wind_share", "reserve_mw")
+
+
+def reported(result: SecureSolution, beta: float, options: SolveOptions, fresh_mw: Floats | None) -> Solution:
+    """The solution, with `details["security"]`. The violation rate is measured on `fresh_mw`."""
+    solution, last, network = result.solution, result.last, result.step.network
+    unsecured = list(result.unsecured.values())
+    if result.unmet_scenarios and solution.usable:
+        unsecured.insert(0, f"{result.unmet_scenarios} of {len(result.step.requirement.wind_mw)} scenarios are not met")
+    details: dict[str, Any] = {
+        "participation": last.policy.participation.tolist(),
+        "wind_share": last.policy.wind_share.tolist(),
+        "reserve_mw": result.reserve_mw.tolist(),
+        "reserve_cost": last.reserve_cost,
+        "reserve_cost_per_h": last.reserve_cost / float(result.step.problem.step_h[0]),
+        "unsecured": unsecured,
+        "rounds": [
+            {
+                "added": each.added and each.added.describe(network),
+                "objective": each.objective,
+                "violated": each.violated,
+            }
+            for each in result.rounds
+        ],
+    }
+    if result.step.requirement.outages:
+        details |= _outage_details(result)
+    if len(result.step.requirement.wind_mw):
+        details |= _scenario_details(result, beta)
+        if fresh_mw is not None and len(fresh_mw) and solution.usable:
+            details |= _measured(result, fresh_mw, options.limit_tolerance_pu)
+    more = [f"{len(unsecured) - _REASONS_IN_MESSAGE} more"] * (len(unsecured) > _REASONS_IN_MESSAGE)
+    message = joined(solution.message, *unsecured[:_REASONS_IN_MESSAGE], *more)
+    return replace(solution, message=message, details=solution.details | {"security": details})
+
+
+def _outage_details(result: SecureSolution) -> dict[str, Any]:
+    def named(outages: Any) -> list[str]:
+        return [outage.describe(result.step.network) for outage in dict.fromkeys(outages) if outage is not None]
+
+    return {
+        "secured_outages": len(result.secured),
+        "binding_outages": named(disturbance.outage for disturbance in result.last.disturbances),
+        "islanding_outages": named(result.islanding),
+        "unsecured_outages": named(disturbance.outage for disturbance in result.unsecured),
+    }
+
+
+def _scenario_details(result: SecureSolution, beta: float) -> dict[str, Any]:
+    count, support = len(result.step.requirement.wind_mw), result.support
+    holds = result.solution.usable and not result.unmet_scenarios
+    return {
+        "scenarios": count,
+        "support_scenarios": len(support),
+        "support": [scenario + 1 for scenario in support],
+        "violation_bound": violation_bound(count, len(support), beta) if holds else None,
+        "violation_rate": None,
+        "validation_scenarios": 0,
+    }
+
+
+def _measured(result: SecureSolution, fresh_mw: Floats, tolerance_pu: float) -> dict[str, Any]:
+    """By AC power flow, whichever model made the dispatch."""
+    began = perf_counter()
+    checked = (result.step, result.solution.dispatch, result.last.policy, result.secured, fresh_mw)
+    rate, by_limit = violation_rates(*checked, "ac", tolerance_pu)
+    details = {"violation_rate": rate, "violation_rate_by_limit": by_limit, "validation_scenarios": len(fresh_mw)}
+    if result.step.requirement.model == "dc":
+        details["dc_violation_rate"] = violation_rates(*checked, "dc", tolerance_pu)[0]
+    return details | {"validation_s": perf_counter() - began}
+
+
+def solve_summary(solution: Solution) -> dict[str, Any]:
+    """Every figure goes to the summary's top level. `security` keeps the set-points alone."""
+    details = solution.details.get("security")
+    if details is None:
+        return {}
+    figures = {key: value for key, value in details.items() if key not in _SET_POINTS}
+    set_points = {key: details[key] for key in _SET_POINTS} if solution.usable else None
+    return figures | {"reserve_mw": sum(details["reserve_mw"]) if solution.usable else None, "security": set_points}
+
+
+def step_columns(solution: Solution) -> dict[str, float]:
+    """A step with no scenarios, or with some that are not met, has no guarantee: its bound is 1."""
+    details = solution.details["security"]
+    bound = details.get("violation_bound")
+    return {
+        "reserve_mw": float(sum(details["reserve_mw"])),
+        "reserve_cost_per_h": details["reserve_cost_per_h"],
+        "scenarios": details.get("scenarios", 0),
+        "support_scenarios": details.get("support_scenarios", 0),
+        "violation_bound": 1.0 if bound is None else bound,
+        "binding_outages": len(details.get("binding_outages", ())),
+        "unsecured": len(details["unsecured"]),
+    }
+
+
+def run_summary(config: Config, steps: pd.DataFrame) -> dict[str, Any]:
+    """The support size and the bound are those of the worst step."""
+    if "reserve_mw" not in steps:  # no step was solved
+        return {}
+    unplanned = steps.fallback.isin(["last_plan", "safe_dispatch"])
+    summary = {
+        "reserve_cost": float(steps.reserve_cost_per_h.mean() * config.time.steps * config.time.step_h),
+        "mean_reserve_mw": float(steps.reserve_mw.mean()),
+        "unsecured_steps": int(((steps.unsecured > 0) | unplanned).sum()),
+    }
+    if config.controller.method == "scenario":
+        summary["scenarios"] = int(steps.scenarios.max())
+        summary["support_scenarios"] = int(steps.support_scenarios.max())
+        summary["violation_bound"] = 1.0 if unplanned.any() else float(steps.violation_bound.max())
+    return summary

@@ -1,0 +1,1 @@
+"""Between a horizon problem and its program: formulating it, reading a point back, and checking the result."""

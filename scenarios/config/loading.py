@@ -1,0 +1,108 @@
+"""From what the user names to a validated `Config`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from grid.cases.names import CASE_SUFFIXES, named_cases, unknown_case
+from grid.errors import InputError
+from grid.files import user_path
+from grid.messages import suggestion
+from scenarios.config.root import Config
+from scenarios.config.schema import locate
+from scenarios.config.validation import validate
+from scenarios.config.yaml_input import parse_yaml, read_yaml
+
+# Found beside this package, not by importing `configs`, which a folder of the user's could shadow.
+SHIPPED = Path(__file__).resolve().parents[2] / "configs"
+
+ConfigSource = str | Path | Mapping[str, Any] | Config | None
+Overrides = Iterable[str] | Mapping[str, Any]
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
+
+
+def find_config(name_or_path: str | Path) -> Path:
+    """The user's file, else a shipped one of that name, else the config.yaml of a folder."""
+    path, text = user_path(name_or_path), str(name_or_path)
+    shipped = shipped_configs()
+    for candidate in (path, shipped.get(text.removesuffix(".yaml")), path / "config.yaml"):
+        if candidate is not None and os.path.isfile(candidate):
+            return candidate
+    if os.path.isdir(path):
+        raise InputError(f"{path}: this folder has no config.yaml; name the configuration file itself")
+    if path.suffix in CASE_SUFFIXES or (text.startswith(("case", "pglib")) and not path.suffix):
+        raise unknown_case(text)
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: there is no such file")
+    raise InputError(f"{text}: there is no such file or shipped configuration. {suggestion(text, shipped)}")
+
+
+def parse_overrides(overrides: Overrides) -> dict[str, Any]:
+    """`KEY=VALUE` texts as a mapping; each value is YAML."""
+    if isinstance(overrides, Mapping):
+        return dict(overrides)
+    parsed: dict[str, Any] = {}
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.horizon_h=2")
+        parsed.pop(key, None)  # the last one given is also applied last
+        parsed[key] = parse_yaml(value, f"--set {key}")
+    return parsed
+
+
+def _with_value(node: Any, parts: list[str], value: Any, key: str) -> Any:
+    """A copy, because YAML aliases share nodes and the caller's own mapping must not change."""
+    if not parts:
+        return value
+    part, rest = parts[0], parts[1:]
+    if isinstance(node, list | tuple):
+        if not (part.isdecimal() and int(part) < len(node)):
+            raise InputError(f"--set {key}: {part} is not a position in this list of {len(node)}; they count from 0")
+        return [_with_value(item, rest, value, key) if at == int(part) else item for at, item in enumerate(node)]
+    if isinstance(node, str | Path) and Path(node).suffix:
+        node = {"file": node}  # a path alone stands for this
+    section = dict(node) if isinstance(node, Mapping) else {}
+    return section | {part: _with_value(section.get(part), rest, value, key)}
+
+
+def _is_case(source: str | Path) -> bool:
+    path = Path(source)
+    if not os.path.isfile(path):
+        return str(source) in named_cases()
+    if path.suffix.lower() == ".json":  # JSON is also YAML, so a small file may be a configuration
+        try:
+            return path.stat().st_size > 100_000 or "network" not in read_yaml(path)
+        except InputError:
+            return True
+    return path.suffix.lower() in CASE_SUFFIXES
+
+
+def load_config(source: ConfigSource = None, overrides: Overrides = (), folder: Path | None = None) -> Config:
+    """Read a configuration from a file, a shipped name, a run folder, a mapping, or a bare case (one 1-hour step).
+
+    `overrides` replace dotted keys. Relative paths in them, and in a mapping, start from `folder` (default: here).
+    """
+    home = folder = Path(folder or Path.cwd())
+    source = "default" if source is None else source
+    data: Any
+    if isinstance(source, Config):
+        data, label = source.model_dump(), source.source or "configuration"
+    elif isinstance(source, Mapping):
+        data, label = source, "configuration"
+    elif _is_case(source):
+        one_hour = {"time": {"duration_h": 1, "step_min": 60}, "controller": {"horizon_h": 1}}
+        data, label, home = {"network": str(source), **one_hour}, str(source), Path.cwd()
+    else:
+        path = find_config(source)
+        data, label, home = read_yaml(path), str(source if path.parent == SHIPPED else path), path.absolute().parent
+    changes = parse_overrides(overrides)
+    for key, value in changes.items():
+        data = _with_value(data, key.split(".")[:32], locate(value, folder), key)
+    if changes:
+        label += f" (with {', '.join(changes)} set)"
+    return validate(Config, dict(data), label, home).read_from(label)

@@ -1,0 +1,100 @@
+"""The controller: its horizon, terminal policy and solver."""
+
+import dataclasses
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from opf.model.global_options import GlobalOptions
+from opf.model.options import SolveOptions, Start
+from opf.model.slp_options import SlpOptions
+from scenarios.config.schema import Fraction, NonNegative, Positive, Section, chosen_by, form, word_or_number
+
+
+class GammaStep(Section):
+    until_h: Positive
+    """The last horizon end, in hours from the start of the run's day, to which this value applies."""
+    gamma: NonNegative
+    """The value."""
+
+
+def _from_mapping(value: Any) -> Any:
+    return [{"until_h": hour, "gamma": gamma} for hour, gamma in value.items()] if isinstance(value, Mapping) else value
+
+
+def _in_order(steps: tuple[GammaStep, ...]) -> tuple[GammaStep, ...]:
+    if not steps or any(first.until_h >= second.until_h for first, second in pairwise(steps)):
+        raise ValueError("a schedule needs at least one entry, with until_h rising from each to the next")
+    return steps
+
+
+def _gamma_form(value: Any) -> str:
+    return "list" if isinstance(value, list | tuple | Mapping) else word_or_number(value)
+
+
+Gamma = Annotated[
+    Annotated[Literal["schedule"], form("word")]
+    | Annotated[NonNegative, form("number")]
+    | Annotated[tuple[GammaStep, ...], BeforeValidator(_from_mapping), AfterValidator(_in_order), form("list")],
+    chosen_by(_gamma_form, "schedule, a number or a list of {until_h, gamma}"),
+]
+Target = Annotated[
+    Annotated[Literal["reference", "initial"], form("word")] | Annotated[Fraction, form("number")],
+    chosen_by(word_or_number, "reference, initial or a fraction"),
+]
+Tolerance = Annotated[float, Field(ge=1e-12, le=0.1)]
+
+
+class ControllerSettings(Section):
+    method: Literal["acqp", "dc", "slp", "global", "scenario"] = "acqp"
+    """How each horizon is solved."""
+    horizon_h: Annotated[float, Field(gt=0, le=1e6)] = 4.0
+    """How far each plan looks ahead: a whole number of steps."""
+    shrink_horizon: bool = False
+    """Stop every horizon at the end of the run, so that no data is needed past it."""
+    start: Start = "socp"
+    """The starting point of the first solve, and of one whose warm start failed."""
+    terminal: Literal["gamma", "value", "equal", "at_least"] = "gamma"
+    """What a horizon owes the time after it: the γ penalty on missing the target; a value on the energy left, from
+    a coarse look-ahead; or energy that is equal to, or at least, the target."""
+    gamma: Gamma = "schedule"
+    """The penalty in $ per (100 MWh)²: the paper's `schedule`, a number, or your own schedule as a list of
+    `{until_h, gamma}` or a mapping `{until_h: gamma}`."""
+    target: Target = "reference"
+    """The energy to aim for at a horizon's end: that of the coarse day plan (`reference`), the starting energy
+    (`initial`), or a fraction of each unit's capacity."""
+    end_of_day: Literal["return", "penalty"] = "return"
+    """`return`: storage must get back to its starting energy at the end of each day. `penalty`: γ alone."""
+    end_of_day_price: Positive = 2_000.0
+    """The price, in $/MWh, of missing that return. Keep it above any energy price and below the value of lost load."""
+    resolve_on_surprise: bool = True
+    """Solve again at once when an unannounced event begins or ends between two solves."""
+    bound: Literal["none", "socp", "sdp"] = "none"
+    """Also compute this lower bound, and the gap, at every solve."""
+    as_published: bool = SolveOptions.as_published
+    """Run AC-QP exactly as the papers give it."""
+    merge_below_pu: NonNegative = SolveOptions.merge_below_pu
+    """Join the two ends of each branch of lower impedance while solving."""
+    time_limit_s: Positive | None = None
+    """A solve that takes longer counts as failed. Default: no limit."""
+    max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = SolveOptions.max_iterations
+    """AC-QP's interior-point iterations in one solve."""
+    balance_tolerance_pu: Tolerance = SolveOptions.balance_tolerance_pu
+    """The largest power mismatch of a solved plan."""
+    limit_tolerance_pu: Tolerance = SolveOptions.limit_tolerance_pu
+    """The largest limit violation of a solved plan."""
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """Threads across the steps of a horizon. Default: one for each core."""
+    slp: SlpOptions = SlpOptions()
+    """Settings of `method: slp`."""
+    global_search: GlobalOptions = GlobalOptions()
+    """Settings of `method: global`."""
+
+    def solve_options(self) -> SolveOptions:
+        shared = {field.name for field in dataclasses.fields(SolveOptions)}
+        options = {key: value for key, value in self if key in shared}
+        options["method"] = "acqp" if self.method == "scenario" else self.method
+        options["bound"] = None if self.bound == "none" else self.bound
+        return SolveOptions(**options)

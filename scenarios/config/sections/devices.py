@@ -1,0 +1,122 @@
+"""Wind, solar and storage fleets."""
+
+import unicodedata
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from scenarios.config.schema import Fraction, NonNegative, Positive, Section, Seed, chosen_by, form, has_key
+from scenarios.config.sections.profiles import Profile, TableFile
+
+MAX_DEVICES = 20_000
+
+
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("give the range as [smallest, largest]")
+    return ends
+
+
+Range = Annotated[
+    tuple[Positive, Positive],
+    BeforeValidator(lambda value: (value, value) if isinstance(value, int | float) else value),
+    AfterValidator(_ascending),
+]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+def _printable(name: str) -> str:
+    """Spreadsheets wrap long names onto several lines."""
+    name = " ".join(name.split())
+    if any(unicodedata.category(character) == "Cc" for character in name):
+        raise ValueError(f"{name!r} has a control character; remove it")
+    return name
+
+
+class Device(Section):
+    name: Annotated[str, Field(max_length=200), AfterValidator(_printable)] | None = None
+    """Its name in tables and events. Default: W1, PV1 or S1, and so on."""
+    bus: int
+    """The case's own bus number."""
+
+
+class Site(Device):
+    capacity_mw: NonNegative
+    """The most that it can produce."""
+
+
+class StorageTraits(Section):
+    charge_efficiency: Efficiency = 0.9
+    """The share of the power drawn that is stored."""
+    discharge_efficiency: Efficiency = 0.9
+    """The share of the energy taken out that reaches the bus."""
+    initial_soc: Fraction = 0.5
+    """The energy at the start, as a fraction of `energy_mwh`."""
+
+
+class Unit(StorageTraits, Device):
+    power_mw: NonNegative
+    """The limit on charge and on discharge, at the bus."""
+    energy_mwh: NonNegative
+    """The most that it can store."""
+
+
+class Placement(Section):
+    count: Annotated[int, Field(ge=0, le=MAX_DEVICES)]
+    """How many to place at random, on different buses while there are enough."""
+    buses: Annotated[tuple[int, ...], Field(min_length=1)] | None = None
+    """The buses to choose from. Default: all that are energised."""
+    seed: Seed | None = None
+    """Fixes the fleet while the run's seed varies the weather. Default: the run's seed."""
+
+
+class RandomSites(Placement):
+    capacity_mw: Range
+    """One value, or `[smallest, largest]` to draw from uniformly."""
+
+
+class RandomUnits(StorageTraits, Placement):
+    power_mw: Range
+    """One value, or `[smallest, largest]` to draw from uniformly."""
+    energy_mwh: Range
+    """Likewise, drawn independently."""
+
+
+def rows_form(value: Any) -> str:
+    return "list" if isinstance(value, list | tuple) else "file"
+
+
+def _fleet_form(value: Any) -> str:
+    return "random" if isinstance(value, dict | Placement) and not has_key(value, "file") else rows_form(value)
+
+
+_FLEET = chosen_by(_fleet_form, "a table file, a list or a random placement")
+Sites = Annotated[
+    Annotated[tuple[Site, ...], form("list")]
+    | Annotated[RandomSites, form("random")]
+    | Annotated[TableFile, form("file")],
+    _FLEET,
+]
+Units = Annotated[
+    Annotated[tuple[Unit, ...], form("list")]
+    | Annotated[RandomUnits, form("random")]
+    | Annotated[TableFile, form("file")],
+    _FLEET,
+]
+
+
+class Renewable(Section):
+    sites: Sites = ()
+    """A table file, an inline list, or a random placement."""
+    profile: Profile | None = None
+    """The power available: a named shape, a number, a list with one capacity factor a step, or a table. Default:
+    `night_peak` for wind and `clear_day` for solar."""
+    scale: NonNegative = 1.0
+    """Multiplies every site's capacity and output."""
+
+
+class Storage(Section):
+    units: Units = ()
+    """A table file, an inline list, or a random placement."""
+    scale: NonNegative = 1.0
+    """Multiplies every unit's power and energy."""

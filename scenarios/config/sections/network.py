@@ -1,0 +1,112 @@
+"""Changes to the case: its generators and limits, and the price of failing to balance it."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from grid.cases.conversion import LARGEST_LIMIT_MW
+from scenarios.config.schema import NonNegative, Positive, Section, chosen_by, form, word_or_number
+from scenarios.config.sections.devices import rows_form
+from scenarios.config.sections.profiles import SeriesFile, TableFile
+
+PowerLimit = Annotated[float, Field(ge=-LARGEST_LIMIT_MW, le=LARGEST_LIMIT_MW)]
+CaseNoneOrNumber = Annotated[
+    Annotated[Literal["case", "none"], form("word")] | Annotated[Positive, form("number")],
+    chosen_by(word_or_number, "case, none or a number"),
+]
+
+
+def _points(value: Any) -> Any:
+    """A table's cell holds the points as `0:0 50:900 100:2000`."""
+    return [pair.split(":") for pair in re.split(r"[\s;]+", value.strip())] if isinstance(value, str) else value
+
+
+class Cost(Section):
+    cost_per_h: float | None = None
+    """The cost, in $/h, of being in service."""
+    cost_per_mwh: float | None = None
+    """The linear term, in $/MWh."""
+    cost_per_mw2h: NonNegative | None = None
+    """The quadratic term, in $/(MW²·h). Giving any term replaces the whole curve, with 0 for the others."""
+    cost_points: Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points)] | None = None
+    """Instead, a convex piecewise-linear cost, as `[[MW, $/h], …]`; in a table file, `0:0 50:900 100:2000`."""
+
+    @property
+    def terms(self) -> tuple[float | None, ...]:
+        return self.cost_per_mw2h, self.cost_per_mwh, self.cost_per_h
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if self.cost_points is not None and any(term is not None for term in self.terms):
+            raise ValueError("give either cost_points or the terms of a polynomial")
+        return self
+
+
+class GeneratorRow(Cost):
+    generator: Annotated[int, Field(ge=1)]
+    """Its row in the case, from 1. A key left out, or an empty cell, changes nothing."""
+    in_service: bool | None = None
+    """Whether it runs, where no commitment table says."""
+    p_min_mw: PowerLimit | None = None
+    """Its least active power."""
+    p_max_mw: PowerLimit | None = None
+    """Its greatest active power."""
+    q_min_mvar: PowerLimit | None = None
+    """Its least reactive power."""
+    q_max_mvar: PowerLimit | None = None
+    """Its greatest reactive power."""
+    ramp_mw_per_h: Positive | None = None
+    """Its active ramp limit."""
+    ramp_mvar_per_h: Positive | None = None
+    """Its reactive ramp limit."""
+    participation: NonNegative | None = None
+    """Its weight in sharing the plant's imbalance. If any row gives one, generators without one take no share."""
+
+
+GeneratorRows = Annotated[
+    Annotated[tuple[GeneratorRow, ...], form("list")] | Annotated[TableFile, form("file")],
+    chosen_by(rows_form, "a table file or a list"),
+]
+
+
+class GeneratorSettings(Section):
+    table: GeneratorRows = ()
+    """Values for single generators, as a table file or an inline list. They win over the keys below."""
+    cost: Cost | None = None
+    """The cost of every generator, in place of the case's. A case without costs needs this, or costs in `table`."""
+    ramp_mw_per_h: CaseNoneOrNumber = "none"
+    """Every generator's active ramp limit: `none`, a number, or `case` (MATPOWER's RAMP_30, else RAMP_10, else
+    RAMP_AGC)."""
+    ramp_fraction_per_h: Positive | None = None
+    """An active ramp limit as a fraction of each generator's maximum. With `ramp_mw_per_h`, the tighter holds."""
+    ramp_mvar_per_h: CaseNoneOrNumber = "none"
+    """Every generator's reactive ramp limit: `none`, a number, or `case` (RAMP_Q)."""
+    participation: Literal["capacity", "equal", "case"] = "capacity"
+    """How generators share the plant's imbalance: by maximum output, equally, or by the case's APF column."""
+    relax_minimum: bool = False
+    """Lower every minimum output to zero, in place of a commitment schedule. No-load costs are still paid."""
+    commitment: SeriesFile | None = None
+    """A table over time with a column for each scheduled generator: 1 or `on`, 0 or `off`."""
+    availability: SeriesFile | None = None
+    """A table over time of generators' maximum output, in MW or as a factor of their own."""
+
+
+class Limits(Section):
+    branch_rating_mva: CaseNoneOrNumber = "case"
+    """Every branch's rating: `case`, `none` or a number."""
+    branch_rating_scale: Positive = 1.0
+    """Multiplies the ratings."""
+    angle_difference: Literal["case", "none"] = "case"
+    """Whether the case's limits on angle differences apply."""
+    vm_min_pu: Annotated[float, Field(gt=0, le=2)] | None = None
+    """Every bus's lowest voltage. Default: the case's."""
+    vm_max_pu: Annotated[float, Field(gt=0, le=2)] | None = None
+    """Every bus's highest voltage. Default: the case's."""
+
+
+class ShortagePrices(Section):
+    lost_load_price: Positive = 10_000.0
+    """The value of lost load, in $/MWh."""
+    surplus_price: Positive = 1_000.0
+    """The price, in $/MWh, of power that generators at their minimum produce and nothing can take."""

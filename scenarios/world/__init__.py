@@ -1,0 +1,171 @@
+"""The true world of a run. The plant reads it; a controller sees only forecasts of it."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from grid.arrays import Bools, Complexes, Floats
+from grid.cases import load_case
+from grid.devices import StorageUnits, WindSites
+from grid.errors import InputError
+from grid.network import Network
+from opf.global_search.size import require_small
+from opf.model.problem import Ramps, Shortage
+from scenarios.config.root import Config
+from scenarios.config.schema import find_all
+from scenarios.config.sections.forecast import Quantity
+from scenarios.config.sections.profiles import SeriesFile
+from scenarios.series import SAME_TIME_H
+from scenarios.series.calendar import Clock, find_clock
+from scenarios.series.profiles import ProfileReader
+from scenarios.series.schedules import read_availability, read_commitment
+from scenarios.tables.cache import InputTables
+from scenarios.world import adjustments, fleets
+from scenarios.world.events import Event, EventReader, storage_available, with_events
+from scenarios.world.timeline import Timeline
+from scenarios.world.weather import Weather, load_weather, site_weather
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Times are hours since the run's start. `edges_h` are the n + 1 edges of n intervals."""
+
+    config: Config
+    clock: Clock
+    timeline: Timeline
+    wind: WindSites  # the wind sites, then the solar ones
+    is_solar: Bools
+    storage: StorageUnits
+    initial_mwh: Floats
+    ramps: Ramps | None
+    participation: Floats  # (generators,) weights
+    weather: dict[Quantity, Weather]  # before events
+    events: tuple[Event, ...]
+    notes: tuple[str, ...]  # what was assumed or converted, for the user to see
+
+    @property
+    def network(self) -> Network:
+        """The case as configured, with no events or schedules."""
+        return self.timeline.network
+
+    @property
+    def shortage(self) -> Shortage:
+        return Shortage(self.config.shortage.lost_load_price, self.config.shortage.surplus_price)
+
+    def time_at(self, t_h: float) -> pd.Timestamp:
+        return self.clock.time_at(t_h)
+
+    def load_mva(self, edges_h: Floats) -> Complexes:
+        """(intervals, buses) means."""
+        return with_events(self.weather["load"].actual, self.events, "load_step", np.asarray(edges_h, float))
+
+    def wind_mw(self, edges_h: Floats) -> Floats:
+        """(intervals, sites) means of the power available."""
+
+        def weather(pieces_h: Floats) -> Floats:
+            return np.hstack([self.weather["wind"].actual(pieces_h), self.weather["solar"].actual(pieces_h)])
+
+        return with_events(weather, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def network_at(self, t_h: float) -> Network:
+        return self.timeline.during(self.events, t_h, t_h)
+
+    def storage_available_at(self, t_h: float) -> Bools:
+        return storage_available(self.events, len(self.storage), t_h, t_h)
+
+    @cached_property
+    def change_times_h(self) -> Floats:
+        """When, within the run, an event begins or ends or a generator's schedule changes."""
+        times = [time for event in self.events for time in (event.start_h, event.end_h)]
+        for schedule in (self.timeline.commitment, self.timeline.availability):
+            times += [] if schedule is None else schedule.change_times(self.config.time.duration_h).tolist()
+        return self._within_run(times)
+
+    @cached_property
+    def surprise_times_h(self) -> Floats:
+        """The changes that were not known beforehand."""
+        starts = [event.start_h for event in self.events if not event.announced]
+        return self._within_run(starts + [event.end_h for event in self.events if not event.end_known])
+
+    def _within_run(self, times_h: list[float]) -> Floats:
+        times = np.sort(np.array(times_h, float))
+        times = times[(times > SAME_TIME_H) & (times < self.config.time.duration_h - SAME_TIME_H)]
+        return times[np.diff(times, prepend=0) > SAME_TIME_H]
+
+
+def build_world(config: Config) -> World:
+    """Reads and checks every input, and solves nothing."""
+    try:
+        return _build(config)
+    except InputError as error:
+        # A message about a key does not yet say which file the key is in.
+        if config.source is not None and re.split("[.:]", str(error))[0] in Config.model_fields:
+            raise InputError(f"{config.source}: {error}") from None
+        raise
+
+
+def _build(config: Config) -> World:
+    case, input_tables = load_case(config.network), InputTables()
+    sections = [config.load, config.wind, config.solar, config.generators, config.forecast]
+    clock = find_clock(config.time, [input_tables.timed(spec) for spec in find_all(sections, SeriesFile)])
+    reader = ProfileReader(config, clock, input_tables, list(case.network.notes))
+
+    commitment = read_commitment(reader, case.network)
+    rows = adjustments.read_generator_rows(config.generators, case.network, input_tables)
+    scheduled = np.zeros(0, int) if commitment is None else commitment.generators
+    network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
+    network = adjustments.adjust_limits(network, config.limits)
+    for key, value in (("method", "global"), ("bound", "sdp")):
+        if getattr(config.controller, key) == value:
+            require_small(network, f"controller.{key}: {value}")
+    timeline = Timeline(network, commitment, read_availability(reader, network))
+
+    fleet = fleets.FleetReader(network, config.seed, input_tables)
+    wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
+    sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
+    is_solar = np.arange(len(sites)) >= len(wind)
+    storage, initial_mwh = fleet.storage(config.storage)
+
+    weather: dict[Quantity, Weather] = {
+        "load": load_weather(reader, network.buses),
+        "wind": site_weather(reader, "wind", wind),
+        "solar": site_weather(reader, "solar", solar),
+    }
+    event_reader = EventReader(network, sites, is_solar, storage, clock)
+    events = tuple(event_reader.read(number, event) for number, event in enumerate(config.events))
+    world = World(
+        config=config,
+        clock=clock,
+        timeline=timeline,
+        wind=sites,
+        is_solar=is_solar,
+        storage=storage,
+        initial_mwh=initial_mwh,
+        ramps=adjustments.build_ramps(case, network, config.generators, rows),
+        participation=adjustments.build_participation(case, network, config.generators, rows),
+        weather=weather,
+        events=events,
+        notes=(),
+    )
+    return replace(world, notes=tuple(dict.fromkeys(reader.notes + input_tables.notes + _idle_inputs(world))))
+
+
+def _idle_inputs(world: World) -> list[str]:
+    """Inputs that are valid but do less than their author may think."""
+    network, notes = world.network, []
+    dark = network.buses.in_service & ~network.islands.energised
+    if (stranded := dark & (network.buses.load_mva != 0)).any():
+        first = network.buses.number[stranded][0]
+        notes.append(f"{stranded.sum()} buses with load have no path to a generator, such as bus {first}.")
+    for event in world.events:
+        idle = event.type.startswith("branch") and not network.branches.in_service[event.targets].any()
+        if event.type == "generator_outage" and world.timeline.commitment is None:
+            idle = not network.generators.in_service[event.targets].any()
+        if event.start_h >= world.config.time.duration_h:
+            notes.append(f"events.{event.number} begins at hour {event.start_h:g}, after the run has ended.")
+        elif idle or not len(event.targets):
+            notes.append(f"events.{event.number} changes nothing: what it acts on is absent or out of service.")
+    return notes

@@ -1,0 +1,125 @@
+"""What a configuration was understood to mean, in plain text."""
+
+import numpy as np
+
+from scenarios.config.sections.forecast import QUANTITIES, Quantity
+from scenarios.config.sections.profiles import InlineSeries, Profile, SeriesFile
+from scenarios.world import World
+from scenarios.world.weather import DEFAULT_SHAPE
+
+STEPS_AT_ONCE = 256  # keeps memory flat on a long run
+
+
+def describe(world: World) -> list[tuple[str, str]]:
+    """(topic, text) pairs. The text may hold the user's own names."""
+    config = world.config
+    load, wind, solar = _totals_mw(world)
+    lines = [
+        ("Network", _network(world)),
+        ("Generators", _generators(world)),
+        ("Time", _time(world)),
+        ("Load", f"{_source(config.load.profile)}: {load.min():,.6g} to {load.max():,.6g} MW"),
+    ]
+    for quantity, is_kind, totals in (("wind", ~world.is_solar, wind), ("solar", world.is_solar, solar)):
+        if is_kind.any():
+            profile = getattr(config, quantity).profile
+            fleet = f"{is_kind.sum()} sites, {world.wind.capacity_mw[is_kind].sum():,.6g} MW"
+            source = _source(DEFAULT_SHAPE[quantity] if profile is None else profile)
+            lines.append(
+                (quantity.title(), f"{fleet}; {source}: {totals.min():,.6g} to {totals.max():,.6g} MW available")
+            )
+    storage = world.storage
+    size = f"{storage.power_mw.sum():,.6g} MW, {storage.energy_mwh.sum():,.6g} MWh"
+    held = f"{len(storage)} units, {size}, starting with {world.initial_mwh.sum():,.6g} MWh"
+    lines += [
+        ("Storage", held if len(storage) else "none"),
+        ("Controller", _controller(world)),
+        ("Forecast", _forecasts(world)),
+    ]
+    for event in world.events:
+        end = "" if np.isinf(event.end_h) else f" until hour {event.end_h:g}"
+        warning = "announced" if event.announced else "by surprise"
+        when = f"from hour {event.start_h:g} ({world.time_at(event.start_h):%H:%M}){end}"
+        lines.append(("Event", f"{event.description}, {when}, {warning}"))
+    return lines + [("Note", note) for note in world.notes]
+
+
+def _totals_mw(world: World) -> np.ndarray:
+    """System load, wind and solar in each step."""
+    time, blocks = world.config.time, []
+    for first in range(0, time.steps, STEPS_AT_ONCE):
+        edges = np.arange(first, min(first + STEPS_AT_ONCE, time.steps) + 1) * time.step_h
+        sites = world.wind_mw(edges)
+        load = world.load_mva(edges).real @ world.network.buses.in_service
+        blocks.append([load, sites @ ~world.is_solar, sites @ world.is_solar])
+    return np.hstack(blocks)
+
+
+def _source(profile: Profile) -> str:
+    if isinstance(profile, SeriesFile):
+        return profile.file.name
+    if isinstance(profile, InlineSeries):
+        return f"{len(profile.values)} factors of {profile.step_min:g} minutes"
+    if isinstance(profile, tuple):
+        return f"{len(profile)} factors, one a step"
+    return profile if isinstance(profile, str) else f"a constant factor of {profile:g}"
+
+
+def _network(world: World) -> str:
+    network = world.network
+    text = f"{network.name}: {network.buses.in_service.sum():,} buses, {network.branches.in_service.sum():,} branches"
+    if len(network.dc_lines):
+        text += f", {len(network.dc_lines)} DC line(s)"
+    islands = len(network.islands.references)
+    return text + (f", in {islands} islands" if islands > 1 else "")
+
+
+def _generators(world: World) -> str:
+    network, timeline = world.network, world.timeline
+    running = network.generators.in_service & ~network.is_converter
+    low, high = network.generators.p_min_mw[running].sum(), network.generators.p_max_mw[running].sum()
+    parts = [f"{running.sum():,} in service, {low:,.6g} to {high:,.6g} MW"]
+    if world.ramps is not None:
+        parts.append(f"{np.isfinite(world.ramps.p_mw_per_h[running]).sum()} with an active ramp limit")
+    for name, schedule in (("commitment", timeline.commitment), ("availability", timeline.availability)):
+        if schedule is not None:
+            parts.append(f"{name} table for {len(schedule.generators)}")
+    return "; ".join(parts)
+
+
+def _time(world: World) -> str:
+    time = world.config.time
+    start = world.time_at(0).isoformat(" ", "minutes") if world.clock.is_dated else f"{world.time_at(0):%H:%M}"
+    plant = f"; the plant steps every {time.plant_step_min:g}" if time.plant_steps_per_step > 1 else ""
+    return f"{time.duration_h:g} h from {start}, in {time.steps:,} step(s) of {time.step_min:g} minutes{plant}"
+
+
+def _controller(world: World) -> str:
+    settings = world.config.controller
+    parts = [settings.method, f"{settings.horizon_h:g} h horizon" + " up to the run's end" * settings.shrink_horizon]
+    if len(world.storage):
+        gamma = "your γ schedule" if isinstance(settings.gamma, tuple) else f"γ = {settings.gamma}"
+        parts.append(gamma if settings.terminal == "gamma" else f"terminal policy {settings.terminal}")
+        parts += [f"target {settings.target}", f"end of day {settings.end_of_day}"]
+    return ", ".join([*parts, f"{settings.start} start"])
+
+
+def _forecast(world: World, quantity: Quantity) -> str:
+    settings = world.config.forecast.settings(quantity)
+    text = f"{quantity} {settings.model}"
+    if settings.model == "bias":
+        text += f" {settings.bias:+.1%}"
+    elif settings.model == "noise":
+        text += f" (sigma {settings.sigma:g}, over {settings.correlation_h:g} h)"
+    elif settings.model == "file" and settings.profile is not None:
+        text = f"{quantity} from {_source(settings.profile)}"
+    return text if settings.revision is None else f"{text}, revised at hour {settings.revision.at_h:g}"
+
+
+def _forecasts(world: World) -> str:
+    settings = world.config.forecast
+    present = {"load": True, "wind": (~world.is_solar).any(), "solar": world.is_solar.any()}
+    parts = [_forecast(world, quantity) for quantity in QUANTITIES if present[quantity]]
+    if settings.issue_interval_min is not None:
+        parts.append(f"issued every {settings.issue_interval_min:g} minutes")
+    return "; ".join(parts + ["the current step is measured"] * (settings.current_step == "measured"))

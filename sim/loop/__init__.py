@@ -1,0 +1,1 @@
+"""The closed-loop run and the open-loop solve."""

@@ -1,0 +1,117 @@
+"""`simulate`: build the loop from a configuration, run it, and keep what it does."""
+
+from collections.abc import Callable
+from time import perf_counter
+
+import pandas as pd
+import pyarrow as pa
+
+from controllers import Controller, RecedingHorizon, System, TerminalPolicy
+from controllers.security.figures import run_summary
+from controllers.security.solver import SecureSolver, is_secure
+from forecasts.accuracy import error_by_lead
+from forecasts.forecaster import build_forecaster
+from forecasts.models import UserModel
+from grid.errors import InputError
+from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.world import World, build_world
+from sim.loop.processes import ClosedLoop
+from sim.output.folder import plain
+from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
+from sim.output.result import Result, load_result
+from sim.output.store import FolderStore, Store
+from sim.recording.summary import Summary, totals, unfinished
+
+
+def simulate(
+    config: ConfigSource = None,
+    out: Folder | None = None,
+    *,
+    overrides: Overrides = (),
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    controller: Callable[[System], Controller] | None = None,
+    terminal: Callable[[System], TerminalPolicy] | None = None,
+    load_forecast: UserModel | None = None,
+    wind_forecast: UserModel | None = None,
+    solar_forecast: UserModel | None = None,
+) -> Result:
+    """Run the closed loop.
+
+    `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
+    keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
+    that `out` holds. `progress` is called with the steps done and the steps in all. The last five arguments put your
+    own parts in place of the configured ones. Bad input raises `InputError` before anything is written.
+    """
+    began = perf_counter()
+    if resume and (out is None or overwrite):
+        raise InputError("resume needs the folder of the run, and cannot go with overwrite")
+    world = build_world(load_config(config, overrides))
+    forecaster = build_forecaster(world, load_forecast, wind_forecast, solar_forecast)
+    loop = ClosedLoop(world, forecaster, build_controller(world, controller, terminal))
+    parts = {"controller": controller, "terminal": terminal}
+    models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast}
+    plug_ins = {
+        key: getattr(part, "__name__", type(part).__name__) for key, part in {**parts, **models}.items() if part
+    }
+    summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
+
+    with open_store(out, world.config, summary, may_hold_files=overwrite or resume) as store:
+        if resume and isinstance(store, FolderStore) and has_begun(store.folder):
+            earlier = resumable_summary(store.folder, summary)
+            if earlier.get("finished"):
+                return load_result(store.folder)
+            if (state := store.rewind()) is not None:
+                loop.restore(state)
+                summary |= plain(state["so_far"]) | {"notes": notes_on_resuming(earlier, summary, loop.first_step)}
+        return _run(loop, store, summary, began - summary["wall_s"], progress)
+
+
+def _run(
+    loop: ClosedLoop, store: Store, summary: Summary, began: float, progress: Callable[[int, int], None] | None
+) -> Result:
+    def keep(step: int, tables: dict[str, pa.Table]) -> None:
+        store.append(step, tables)
+        summary["cost"] += tables["steps"]["cost"][0].as_py()
+        summary["unserved_mwh"] += tables["steps"]["unserved_mw"][0].as_py() * loop.cadence.step_h
+        summary.update(steps=step + 1, wall_s=perf_counter() - began)
+        if (step + 1) % loop.cadence.ratio == 0:
+            so_far = {key: summary[key] for key in ("steps", "cost", "unserved_mwh", "wall_s")}
+            store.checkpoint(loop.state() | {"so_far": so_far}, summary)
+        if progress is not None:
+            progress(step + 1, loop.cadence.steps)
+
+    if progress is not None:
+        progress(loop.first_step, loop.cadence.steps)
+    loop.run(keep)
+    store.close()
+    summary |= _closing_summary(loop, store.read("steps"), store.read("plans"))
+    return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+
+
+def build_controller(
+    world: World,
+    controller: Callable[[System], Controller] | None = None,
+    terminal: Callable[[System], TerminalPolicy] | None = None,
+) -> Controller:
+    """The terminal policy and the security settings act on `RecedingHorizon` and on what is derived from it."""
+    system = System.of(world)
+    built = (controller or RecedingHorizon)(system)
+    if isinstance(built, RecedingHorizon):
+        built.policy = terminal(system) if terminal else built.policy
+        built.secure = SecureSolver(world) if is_secure(world.config) else None
+    elif terminal is not None or is_secure(world.config):
+        raise InputError("a terminal policy or security needs a controller that is derived from RecedingHorizon")
+    return built
+
+
+def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
+    world, cadence = loop.world, loop.cadence
+    summary = totals(steps, cadence.step_h, world, loop.plant.state.stored_mwh)
+    actual = steps.groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
+    regular = plans[plans.step % cadence.ratio == 0]
+    summary["forecast_error"] = error_by_lead(regular, actual, world.config.time.step_h)
+    if isinstance(loop.controller, RecedingHorizon) and loop.controller.secure is not None:
+        summary |= run_summary(world.config, steps)
+    return summary

@@ -1,0 +1,131 @@
+"""The closed loop, as five simpy processes. At any instant they act in the order in which they are written here."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import pyarrow as pa
+
+from controllers.decision import Controller, Decision, State
+from controllers.observation import Observation, System
+from forecasts.forecaster import Forecaster
+from grid.errors import InputError
+from scenarios.world import World
+from sim.clock import Cadence, Environment, Process, Turn, Wake
+from sim.output.tables import COLUMNS
+from sim.plant import Plant, PlantState
+from sim.plant.outcome import Actuals
+from sim.recording.recorder import Recorder
+
+
+class ClosedLoop:
+    def __init__(self, world: World, forecaster: Forecaster, controller: Controller) -> None:
+        self.world, self.forecaster, self.controller = world, forecaster, controller
+        self.plant = Plant(System.of(world), world.participation)
+        self.cadence = Cadence.of(world)
+        self.recorder = Recorder(world, self.cadence)
+        self.first_step = 0
+        self._columns: list[str] | None = None  # those that the controller adds to the steps table
+
+    def run(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> None:
+        """Run to the end, and hand each step's rows to `keep`."""
+        self.env = Environment(self.first_step)
+        self._surprise = self.env.event()
+        processes = self._actuals(), self._forecasts(), self._control(), self._physics(), self._records(keep)
+        if self.first_step < self.cadence.steps:
+            self.env.run_processes(processes, until_step=self.cadence.steps)
+
+    @property
+    def step(self) -> int:
+        return int(self.env.now)
+
+    def _each_step(self, turn: Turn) -> Process:
+        return (Wake(self.env, step, turn) for step in range(self.first_step, self.cadence.steps))
+
+    def _until_next_decision(self, turn: Turn) -> Process:
+        yield Wake(self.env, self.cadence.next_control_edge(self.step), Turn.ACTUALS) | self._surprise
+        yield Wake(self.env, self.step, turn)
+
+    def _actuals(self) -> Process:
+        """The true load, wind and network of the step."""
+        world, cadence = self.world, self.cadence
+        surprises = {cadence.first_step_from(time_h) for time_h in world.surprise_times_h}
+        for turn in self._each_step(Turn.ACTUALS):
+            yield turn
+            edges = cadence.edges_h(self.step)
+            network, storage = world.network_at(edges[0]), world.storage_available_at(edges[0])
+            self._true = Actuals(network, world.load_mva(edges)[0], world.wind_mw(edges)[0], storage)
+            between_solves = self.step % cadence.ratio != 0
+            if between_solves and self.step in surprises and world.config.controller.resolve_on_surprise:
+                self._surprise.succeed()
+                self._surprise = self.env.event()
+
+    def _forecasts(self) -> Process:
+        """What is believed now: the latest weather issue, and the events known so far."""
+        yield Wake(self.env, self.step, Turn.FORECAST)
+        while True:
+            self._forecast = self.forecaster.issue(self.cadence.time_h(self.step))
+            yield from self._until_next_decision(Turn.FORECAST)
+
+    def _control(self) -> Process:
+        """Set-points, from the plant's measured state and the forecast alone."""
+        yield Wake(self.env, self.step, Turn.CONTROLLER)
+        while True:
+            began, cadence, state = perf_counter(), self.cadence, self.plant.state
+            edges = cadence.horizon_edges_h(self.step, self.world.config.horizon_steps(self.step // cadence.ratio))
+            observation = Observation(edges, state.stored_mwh.copy(), state.p_mw.copy(), state.q_mvar.copy())
+            self._decision = self._checked(self.controller.decide(observation, self._forecast))
+            self._solve_s: float | None = perf_counter() - began
+            self.plant.receive(self._decision.set_points, edges[1] - edges[0])
+            yield from self._until_next_decision(Turn.CONTROLLER)
+
+    def _physics(self) -> Process:
+        """What the set-points do to the true system."""
+        for turn in self._each_step(Turn.PLANT):
+            yield turn
+            began = perf_counter()
+            self._outcome = self.plant.operate(self._true, self.cadence.step_h)
+            self._plant_s = perf_counter() - began
+
+    def _records(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> Process:
+        for turn in self._each_step(Turn.RECORDER):
+            yield turn
+            keep(
+                self.step, self.recorder.tables(self.step, self._outcome, self._decision, self._solve_s, self._plant_s)
+            )
+            self._solve_s = None
+
+    def _checked(self, decision: Decision) -> Decision:
+        if not isinstance(decision, Decision):
+            raise InputError(f"the controller returned {type(decision).__name__}; return a controllers.Decision")
+        if self._columns is None:
+            self._columns = list(decision.columns)
+            if taken := decision.columns.keys() & set(COLUMNS["steps"]):
+                raise InputError(f"the controller's column {min(taken)!r} is one of the steps table's own; rename it")
+        if unknown := decision.columns.keys() - self._columns:
+            raise InputError(f"the controller added the column {min(unknown)!r} late; name it in the first decision")
+        return replace(decision, columns={name: _number(name, decision.columns.get(name, 0)) for name in self._columns})
+
+    def state(self) -> State:
+        """All that the next control step needs, once the current one is recorded."""
+        return {
+            "step": self.step + 1,
+            "plant": vars(self.plant.state),
+            "controller": self.controller.state(),
+            "violations_lasted_h": self.recorder.log.lasted_h,
+            "columns": self._columns,
+        }
+
+    def restore(self, state: State) -> None:
+        self.first_step, self._columns = int(state["step"]), state["columns"].tolist()
+        self.plant.state = PlantState(**state["plant"])
+        self.controller.restore(state.get("controller", {}))
+        self.recorder.log.lasted_h = state["violations_lasted_h"]
+
+
+def _number(column: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"the controller's column {column!r} holds {value!r}; give it a number") from None

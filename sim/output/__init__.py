@@ -1,0 +1,1 @@
+"""Where results are kept: the tables, the folder, checkpoints, and reading them back."""

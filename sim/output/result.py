@@ -1,0 +1,93 @@
+"""A run's result: its summary, and its tables as DataFrames."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from grid.errors import InputError
+from grid.files import user_path
+from sim.output.folder import read_summary
+from sim.output.tables import Schemas
+
+
+def _table(name: str) -> Any:
+    return property(lambda result: result.table(name), doc=f"The `{name}` table, as a DataFrame.")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A table is read when it is first used."""
+
+    summary: dict[str, Any]
+    folder: Path | None
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    steps = _table("steps")
+    buses = _table("buses")
+    generators = _table("generators")
+    branches = _table("branches")
+    dc_lines = _table("dc_lines")
+    storage = _table("storage")
+    wind = _table("wind")
+    plans = _table("plans")
+    violations = _table("violations")
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables and self.folder is not None:
+            finished = self.summary.get("finished", True)
+            table = read_table(self.folder, name, may_be_absent=not finished)
+            # A kill can fall between two tables of one step.
+            self._tables[name] = table if finished or name == "steps" else table[table.step < len(self.steps)]
+        return self._tables[name]
+
+    def pieces(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
+        """Some columns of a table, in pieces of whole steps, for a run too long to hold in memory."""
+        if self.folder is None or name in self._tables:
+            yield self.table(name)[columns]
+            return
+        steps = math.inf if self.summary.get("finished", True) else len(self.steps)
+        for piece in _row_groups(_files(self.folder, name), list(dict.fromkeys(["step", *columns]))):
+            frame = piece.to_pandas()
+            yield frame.loc[frame.step < steps, columns]
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open the folder of a run or a solve, finished or not."""
+    folder = user_path(folder)
+    return Result(read_summary(folder), folder.absolute())
+
+
+def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataFrame:
+    files = _files(folder, name)
+    if not files and may_be_absent:
+        return Schemas(None).empty()[name].to_pandas()
+    if not files:
+        raise InputError(f"{folder / name}.parquet: this table is missing; repeat the run")
+    return pa.concat_tables(_row_groups(files)).to_pandas()
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    """One file, or one a step if the run has not finished."""
+    path = folder / f"{name}.parquet"
+    if path.is_file():
+        return [path]
+    return sorted((path if path.is_dir() else folder / f".{name}.parts").glob("[0-9]*.parquet"))
+
+
+def _row_groups(files: list[Path], columns: list[str] | None = None) -> Iterator[pa.Table]:
+    for path in files:
+        try:
+            with pq.ParquetFile(path) as file:
+                if file.num_row_groups == 0:
+                    yield file.read(columns)
+                for group in range(file.num_row_groups):
+                    yield file.read_row_group(group, columns, use_threads=False)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(f"{path}: cannot be read ({error}); repeat the run") from None

@@ -1,0 +1,1 @@
+"""From what happened in each step to table rows, violations and the summary."""

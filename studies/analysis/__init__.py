@@ -1,0 +1,1 @@
+"""Costs, savings and statistics of finished runs, and how they are worded."""

@@ -1,0 +1,61 @@
+"""What a run really cost, and what its storage saved."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scenarios.config.loading import load_config
+from scenarios.world import build_world
+from sim import Result
+
+_COSTS = ("cost", "unserved_cost", "surplus_cost", "reserve_cost")
+_SOLVER_TOLERANCE = 1e-6  # relative to the cost; a smaller attainable saving is noise, and has no share
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyPrices:
+    """$ per MWh in store at the end of a run, by unit: to put back what is missing, and for what is left over."""
+
+    shortfall: pd.Series
+    excess: pd.Series
+
+    @staticmethod
+    def closing(result: Result) -> "EnergyPrices":
+        """From the last prices at each unit's bus, after the losses of charging or discharging."""
+        world = build_world(load_config(result.folder))
+        units = world.storage
+        priced = result.buses.dropna(subset="price").drop_duplicates("bus", keep="last").set_index("bus")["price"]
+        price = priced.reindex(world.network.buses.number[units.bus]).fillna(0).clip(lower=0).to_numpy()
+        names = pd.Index(units.name)
+        return EnergyPrices(
+            pd.Series(price / units.charge_efficiency, names), pd.Series(price * units.discharge_efficiency, names)
+        )
+
+    def cost(self, storage: pd.DataFrame) -> float:
+        """Of bringing every unit in a run's storage table back to where it began."""
+        units = storage.groupby("name", observed=True)
+        missing_mwh = (units["initial_mwh"].first() - units["energy_mwh"].last()).reindex(self.shortfall.index)
+        return float(np.where(missing_mwh > 0, self.shortfall, self.excess) @ missing_mwh.to_numpy())
+
+
+def net_cost(result: Result, prices: EnergyPrices | None = None) -> dict[str, float]:
+    """Generation, unserved load, surplus and reserves, plus the energy missing at the end, by default at own prices."""
+    energy_cost = (prices or EnergyPrices.closing(result)).cost(result.storage) if len(result.storage) else 0.0
+    paid = sum(result.summary.get(key) or 0.0 for key in _COSTS)
+    return {"end_energy_cost": energy_cost, "net_cost": paid + energy_cost}
+
+
+def savings(cost: float, no_storage_cost: float, foresight_cost: float) -> dict[str, float]:
+    """All three are net costs; a baseline that failed is NaN."""
+    saving, attainable = no_storage_cost - cost, no_storage_cost - foresight_cost
+    scale = abs(no_storage_cost)
+    return {
+        "no_storage_cost": no_storage_cost,
+        "foresight_cost": foresight_cost,
+        "saving": saving,
+        "saving_pct": 100 * saving / scale if scale else math.nan,
+        "attainable_saving": attainable,
+        "attained_pct": 100 * saving / attainable if attainable > _SOLVER_TOLERANCE * scale else math.nan,
+    }

@@ -1,0 +1,1 @@
+"""Runs a study: its file, its jobs, the workers and the table of their results."""

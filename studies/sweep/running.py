@@ -1,0 +1,191 @@
+"""Many runs, one results table."""
+
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from shutil import rmtree
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+
+from grid.errors import InputError
+from grid.files import user_path, write_atomically
+from grid.messages import listed
+from scenarios.config.bundle import SETTINGS
+from scenarios.config.loading import Overrides
+from sim.output.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
+from studies.analysis import wording
+from studies.result import Sweep, load_sweep
+from studies.sweep.job_list import JOB_NAME, JobList, list_jobs
+from studies.sweep.jobs import Simulate, unpack
+from studies.sweep.results_table import ResultsTable
+from studies.sweep.study import Study, load_study
+
+_MUST_STAY = {  # keys of the summary, and what a message calls them
+    "job_command": "the command",
+    "plug_in": "the `simulate` argument",
+    "factors": "what is varied",
+    "seeds": "the seeds",
+}
+
+Progress = Callable[[int, int, str], None]  # jobs ended, jobs in all, and a line of plain text
+
+
+def run_sweep(
+    study: str | Path | Study,
+    out: str | Path,
+    *,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    simulate: Simulate | None = None,
+) -> Sweep:
+    """Runs a study into `out`, on local worker processes or on an existing Dask scheduler.
+
+    A run that fails is a row with its cause. `simulate` stands in for `sim.simulate` in the variants' runs, and so
+    brings in a controller, forecaster or terminal policy of your own.
+    """
+    began = perf_counter()
+    if resume and overwrite:
+        raise InputError("--resume keeps what has finished, and --overwrite replaces it; give one of them")
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers starts a local cluster, and --scheduler uses yours; give one of them")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers {workers}: give 1 or more")
+    job_list = list_jobs(study if isinstance(study, Study) else load_study(study, overrides), simulate)
+    folder, summary = user_path(out), _opening_summary(job_list)
+    resuming = resume and (folder / "summary.json").is_file()
+    # The scheduler comes first, so that a wrong address leaves no folder behind.
+    with _client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
+        if resuming:
+            _refuse_changes(folder, summary)
+        else:
+            _clear(folder)
+        write_json(folder / "summary.json", summary)
+        _work_through(ResultsTable(job_list, folder), client, workers, progress or (lambda *_: None))
+        return _conclude(folder, summary | {"wall_s": perf_counter() - began})
+
+
+def _client(scheduler: str | None) -> Any:
+    from studies.sweep.cluster import connect
+
+    return nullcontext() if scheduler is None else connect(scheduler)
+
+
+def _work_through(results: ResultsTable, remote: Any, workers: int | None, progress: Progress) -> None:
+    from studies.sweep.cluster import deliveries, local_cluster
+
+    jobs = results.job_list.jobs
+    for name in filter(results.is_finished, jobs):
+        results.enter(name)
+
+    def tell(text: str) -> None:
+        progress(len(results.ended), len(jobs), text)
+
+    def write_tables() -> None:
+        _write_table(results.folder / "runs.parquet", results.runs())
+        _write_table(results.folder / "baselines.parquet", results.baselines())
+
+    write_tables()
+    tell("starting")
+    pending = [job for name, job in jobs.items() if name not in results.ended]
+    if not pending:
+        return
+    with local_cluster(workers, len(pending)) if remote is None else nullcontext(remote) as client:
+        shared_folder = results.folder.absolute() if remote is None else None
+        for job, delivery in deliveries(client, pending, shared_folder, lambda: tell("waiting for a worker")):
+            if delivery.files:
+                unpack(delivery, results.folder / job.name)
+            results.enter(job.name, delivery.error)
+            write_tables()
+            tell(f"{job.name}: {results.ended[job.name]['status']}")
+
+
+def _write_table(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, table.to_parquet(index=False))
+
+
+def _base_level(job_list: JobList, key: str) -> str:
+    """Where a key is held while another is plotted: at the base's own value if that is a level, else at the first."""
+    levels = [wording.plain(value) for value in job_list.study.factors[key]]
+    with suppress(InputError, KeyError, TypeError):  # the base need not have the key, nor be valid alone
+        own = wording.plain(reduce(getitem, key.split("."), job_list.study.configuration({}).model_dump()))
+        if own in levels:
+            return own
+    return levels[0]
+
+
+def _opening_summary(job_list: JobList) -> dict[str, Any]:
+    study = job_list.study
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": package_version(),
+        "command": "sweep",
+        "status": "failed",
+        "finished": False,
+        "message": "the sweep has not finished; --resume completes it",
+        "study": study.path.stem,
+        "base": str(study.file.base),
+        "job_command": study.file.command,
+        "plug_in": job_list.simulate is not None,
+        "seeds": list(job_list.seeds),
+        "factors": {key: list(map(wording.plain, levels)) for key, levels in study.factors.items()},
+        "variants": {
+            variant.name: {key: wording.plain(value) for key, value in variant.levels.items()}
+            for variant in study.variants
+        },
+        "worlds": job_list.worlds,
+        "base_levels": {key: _base_level(job_list, key) for key in study.file.vary},
+        "input_hashes": job_list.hashes,
+    }
+
+
+def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
+    before = read_summary(folder)
+    if before.get("command") != "sweep":
+        raise InputError(f"{folder}: this is not a sweep's folder, so the sweep cannot be resumed in it")
+    changed = [name for key, name in _MUST_STAY.items() if before[key] != summary[key]]
+    if not changed and before["input_hashes"] != summary["input_hashes"]:
+        old, new = (
+            {pair for job in side["input_hashes"].values() for pair in job.items()} for side in (before, summary)
+        )
+        files = {name for name, _ in old ^ new}
+        changed = sorted(name.removeprefix("inputs/") for name in files - {SETTINGS})
+        changed += ["the configuration"] * (SETTINGS in files or not files)
+    if changed:
+        raise InputError(
+            f"{folder}: cannot resume, because {listed(changed)} changed since the sweep began. "
+            "Undo the change, or give another --out"
+        )
+
+
+def _clear(folder: Path) -> None:
+    """Removes an earlier sweep's results, which would be taken for this one's, and nothing else."""
+    for name in ("variants.parquet", "differences.parquet", "report.html"):
+        (folder / name).unlink(missing_ok=True)
+    for path in [*folder.glob("runs/*"), *folder.glob("baselines/*")]:
+        if JOB_NAME.fullmatch(path.name):
+            rmtree(path)
+
+
+def _conclude(folder: Path, summary: dict[str, Any]) -> Sweep:
+    from studies.report.writing import write_report
+
+    sweep = Sweep(folder, summary | {"finished": True})
+    _write_table(folder / "variants.parquet", sweep.variants)
+    _write_table(folder / "differences.parquet", sweep.differences)
+    degraded = (sweep.runs["status"] == "degraded").any()
+    ending = {
+        "status": "failed" if sweep.failures else "degraded" if degraded else "ok",
+        "message": f"{len(sweep.failures)} failed; see runs.parquet and baselines.parquet" if sweep.failures else "",
+        "answer": sweep.answer,
+    }
+    write_json(folder / "summary.json", sweep.summary | ending)
+    write_report([folder])
+    return load_sweep(folder)
