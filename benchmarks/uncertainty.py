@@ -43,7 +43,11 @@ def power_flows(count=10_000, looped=200):
     injection[:, rng.choice(len(buses), 10, replace=False)] += rng.normal(0, 30, (count, 10))
     start = buses.voltage_pu.copy()
     start[fleet.bus] *= fleet.vm_pu / abs(start[fleet.bus])
-    rules = {"participation": 1.0 * buses.is_reference[fleet.bus], "active_limits": False, "reactive_limits": False}
+    rules = {
+        "participation": 1.0 * buses.is_reference[fleet.bus],
+        "p_range_mw": (-np.inf, np.inf),
+        "reactive_limits": False,
+    }
     power_flow(network, injection[:2], fleet.p_mw, fleet.q_mvar, start, **rules)
     began = process_time()
     flow = power_flow(network, injection, fleet.p_mw, fleet.q_mvar, start, **rules)

@@ -1,8 +1,8 @@
 """Observation and forecast in, set-points out. Nothing here is given the true future."""
 
-from controllers.decision import Controller, Decision, SetPoints
+from controllers.controller import Controller
+from controllers.decision import Decision, Plan, SetPoints
 from controllers.observation import Observation, System
-from controllers.plan import Plan
 from controllers.receding import RecedingHorizon
 from controllers.terminal import TerminalPolicy
 from forecasts.forecaster import Forecast

@@ -31,7 +31,7 @@ def attempt(
         return solution, f"the solve overran its limit of {options.time_limit_s:g} s"
     if not solution.usable:
         return solution, f"{solution.status}: {solution.message or solution.residuals.worst}"
-    if not all(np.isfinite(values).all() for values in (*vars(solution.dispatch).values(), solution.prices.active)):
+    if not all(np.isfinite(values).all() for values in (*solution.dispatch.named().values(), solution.prices.active)):
         return solution, "the solution is not finite"
     return solution, ""
 

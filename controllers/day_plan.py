@@ -6,8 +6,8 @@ import numpy as np
 
 from controllers.attempts import attempt, fresh_options
 from controllers.days import elastic_goal
+from controllers.decision import Plan
 from controllers.observation import Observation, System
-from controllers.plan import Plan
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf import methods

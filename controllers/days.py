@@ -42,11 +42,7 @@ def day_around(system: System, time_h: float) -> tuple[float, float]:
 
 
 def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats) -> EnergyGoal:
-    """A goal priced at `end_of_day_price`, but never so dearly that shedding load or a surplus would serve it."""
-    price, shortage = system.settings.end_of_day_price, system.shortage
-    return EnergyGoal(
-        step, lower_mwh, upper_mwh, min(price, shortage.lost_load_price / 2), min(price, shortage.surplus_price / 2)
-    )
+    return EnergyGoal(step, lower_mwh, upper_mwh, system.settings.end_of_day_price, system.settings.end_of_day_price)
 
 
 def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:

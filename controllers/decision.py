@@ -1,22 +1,22 @@
-"""What a controller hands to the plant, and what it must offer the simulation."""
+"""What a controller hands to the plant: set-points, and the plan that they come from."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from controllers.observation import Observation, System
-from forecasts.forecaster import Forecast
-from grid.arrays import Bools, Complexes, Floats
-from opf.model.solution import Solution
+import numpy as np
 
-if TYPE_CHECKING:
-    from controllers.plan import Plan
+from grid.arrays import Bools, Complexes, Floats, Ints
+from opf.devices import KINDS, itemised_cost, united
+from opf.model.named import Named
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch, Guess, Prices, Solution
+from scenarios.series import SAME_TIME_H
 
 State = dict[str, Any]  # numeric arrays, or dictionaries of them
 
 
 @dataclass(frozen=True, eq=False)
-class SetPoints:
+class SetPoints(Named):
     """Requests, which hold until the next decision. The plant caps each at what is possible."""
 
     running: Bools  # (generators,)
@@ -47,19 +47,60 @@ class Decision:
     columns: dict[str, float] = field(default_factory=dict)  # added to the steps table; the first decision names them
 
 
-class Controller(ABC):
-    """Subclass this and pass the class to `sim.simulate`."""
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A solved horizon placed in time: the source of set-points and of the next warm start."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    edges_h: Floats  # (steps + 1,)
+    dispatch: Dispatch
+    prices: Prices
+    running: Bools  # (steps, generators)
+    load_mw: Floats  # (steps,) as forecast
+    wind_available_mw: Floats  # (steps, sites) as forecast
+    cost: Floats  # (steps,) $ for delivered generation
+    costs: dict[str, Floats] = field(default_factory=dict)  # (steps,) $ of every cost item
 
-    @abstractmethod
-    def decide(self, observation: Observation, forecast: Forecast) -> Decision:
-        """Called at every control step, and after a surprise."""
+    @staticmethod
+    def of(edges_h: Floats, problem: HorizonProblem, solution: Solution) -> "Plan":
+        costs = itemised_cost(problem, solution.dispatch)
+        return Plan(
+            edges_h,
+            solution.dispatch,
+            solution.prices,
+            running=np.array([network.live_generators for network in problem.networks]),
+            load_mw=problem.load_mva.real @ problem.network.buses.in_service,
+            wind_available_mw=problem.wind_available_mw,
+            cost=costs["cost"],
+            costs=costs,
+        )
+
+    def covers(self, time_h: float) -> bool:
+        return bool(time_h + SAME_TIME_H < self.edges_h[-1])
+
+    def lead_at(self, times_h: Floats | float) -> Ints:
+        """The step that holds each time; the last one for any later time."""
+        return np.asarray(np.searchsorted(self.edges_h[1:-1], times_h + SAME_TIME_H))
+
+    def guess(self, edges_h: Floats) -> Guess:
+        """This plan, shifted to another horizon."""
+        leads = self.lead_at((edges_h[:-1] + edges_h[1:]) / 2)
+        return Guess(self.dispatch.take(leads), self.prices.take(leads))
+
+    def decision(self, lead: int = 0) -> Decision:
+        """Apply one step."""
+        planned = self.dispatch.at(lead) | {"running": self.running[lead]}
+        planned["wind_available_mw"] = self.wind_available_mw[lead]
+        set_points = SetPoints.of(
+            voltage_pu=planned["voltage_pu"], **united(kind.set_points(planned) for kind in KINDS)
+        )
+        return Decision(set_points, self.prices.active[lead], self if lead == 0 else None)
 
     def state(self) -> State:
-        """What `restore` needs to carry on after an interruption."""
-        return {}
+        return vars(self) | {"dispatch": self.dispatch.named(), "prices": vars(self.prices)}
 
-    def restore(self, state: State) -> None:  # noqa: B027
-        """Take up what `state` returned."""
+    @staticmethod
+    def restored(state: State | None) -> "Plan | None":
+        if not state:
+            return None
+        parts: State = {"dispatch": Dispatch.of(**state["dispatch"]), "prices": Prices(**state["prices"])}
+        return Plan(**state | parts)

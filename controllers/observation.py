@@ -1,23 +1,30 @@
 """What a controller may know: the system as built, and the plant's measured state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from controllers.security.solver import SecureSolver, is_secure
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
+from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem, Ramps, Shortage
 from scenarios.config.sections.controller import ControllerSettings
+from scenarios.series import SAME_TIME_H
 from scenarios.world import World
 
 
 @dataclass(frozen=True, eq=False)
-class Observation:
+class Observation(Named):
     """Times are hours since the run's start."""
 
-    edges_h: Floats  # (steps + 1,) the horizon, from now; after a surprise its first step is short
+    edges_h: Floats  # (steps + 1,) the horizon, from now; after an unannounced event its first step is short
     stored_mwh: Floats  # (units,)
-    p_mw: Floats  # (generators,) the latest output; NaN for one that was not running, and for all at the start
+    p_mw: Floats  # (generators,) the latest output; NaN for one that was not running, or has no `initial_mw`
     q_mvar: Floats
 
     @property
@@ -38,20 +45,28 @@ class System:
     step_h: float
     duration_h: float
     settings: ControllerSettings
+    initial_mw: Floats | float = np.nan  # (generators,) the output before the run
+    security: SecureSolver | None = None
+    terminal_policy: Callable[["System"], Any] | None = None  # makes the user's own `TerminalPolicy`
 
     @staticmethod
-    def of(world: World) -> "System":
-        time = world.config.time
-        devices = world.network, world.wind, world.storage, world.initial_mwh
-        return System(
-            *devices, world.ramps, world.shortage, time.step_h, time.steps * time.step_h, world.config.controller
-        )
+    def of(world: World, terminal_policy: Callable[["System"], Any] | None = None) -> "System":
+        config, time = world.config, world.config.time
+        devices = world.network, world.wind, world.storage, world.initial_mwh, world.ramps, world.shortage
+        control = config.controller, world.initial_mw, SecureSolver(world) if is_secure(config) else None
+        return System(*devices, time.step_h, time.steps * time.step_h, *control, terminal_policy)
 
-    def problem(self, observation: Observation, forecast: Forecast) -> HorizonProblem:
-        """The observation's horizon as the forecast has it, from the measured state, with no terminal terms."""
-        edges, ramps = observation.edges_h, self.ramps
-        if ramps is not None:
-            ramps = replace(ramps, previous_p_mw=observation.p_mw, previous_q_mvar=observation.q_mvar)
+    def initial_state(self) -> Values:
+        """The fields of the first observation, but for its edges."""
+        zero = np.zeros(len(self.network.generators))
+        return {"stored_mwh": self.initial_mwh.copy(), "p_mw": zero + self.initial_mw, "q_mvar": zero + np.nan}
+
+    def problem(self, observation: Observation, forecast: Forecast | World) -> HorizonProblem:
+        """The observation's horizon as the forecast has it, from the measured state, with no terminal terms.
+
+        The plant poses its own step in the same way, from the true world.
+        """
+        edges = observation.edges_h
         return HorizonProblem(
             networks=forecast.networks(edges),
             step_h=edges[1:] - edges[:-1],
@@ -61,6 +76,15 @@ class System:
             storage=self.storage,
             initial_mwh=observation.stored_mwh,
             storage_available=forecast.storage_available(edges),
-            ramps=ramps,
+            ramps=self._ramps_from(observation),
             shortage=self.shortage,
         )
+
+    def _ramps_from(self, observation: Observation) -> Ramps | None:
+        """Within a control step, generators still ramp from where the last one left them."""
+        if self.ramps is None:
+            return None
+        p, q, latest = observation.p_mw, observation.q_mvar, None
+        if (observation.now_h + SAME_TIME_H) % self.step_h > 2 * SAME_TIME_H:
+            p, q, latest = observation.get("ramp_origin_mw", p), observation.get("ramp_origin_mvar", q), p
+        return replace(self.ramps, previous_p_mw=p, previous_q_mvar=q, control_step_h=self.step_h, latest_p_mw=latest)

@@ -4,16 +4,13 @@ from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
-import numpy as np
-
 from controllers.attempts import Solver, attempt, fresh_options
+from controllers.controller import Controller
 from controllers.days import return_goals
-from controllers.decision import Controller, Decision, State
+from controllers.decision import Decision, Plan, State
 from controllers.observation import Observation, System
-from controllers.plan import Plan
 from controllers.safe import old_plan_step, safe_dispatch
 from controllers.security.figures import NO_SECURITY, step_columns
-from controllers.security.solver import SecureSolver
 from controllers.terminal import TerminalPolicy, configured_policy
 from forecasts.forecaster import Forecast
 from grid.messages import joined
@@ -26,7 +23,7 @@ class RecedingHorizon(Controller):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self.policy: TerminalPolicy = configured_policy(system)
-        self.secure: SecureSolver | None = None
+        self.secure = system.security
         self.options = system.settings.solve_options()
         self.last_plan: Plan | None = None
 
@@ -96,18 +93,14 @@ class RecedingHorizon(Controller):
 
     def restore(self, state: State) -> None:
         self.last_plan = Plan.restored(state.get("last_plan"))
-        self.policy.restore(state["policy"])
+        self.policy.restore(state.get("policy", {}))
 
 
 def with_security(decision: Decision, solution: Solution) -> Decision:
     """A secure solution holds only if the plant responds to errors as the solution assumed."""
-    security = solution.details.get("security")
-    if security is None:
+    if (policy := solution.policy) is None:
         return decision
-    set_points = decision.set_points
-    if security.get("participation") is not None:
-        set_points = replace(set_points, participation=np.array(security["participation"]))
-    if security.get("wind_share") is not None:
-        set_points = replace(set_points, wind_share=np.array(security["wind_share"]), wind_limit_mw=np.inf)
-    fallback = "unsecured" if security.get("unsecured") else ""
-    return replace(decision, set_points=set_points, columns=step_columns(solution), fallback=fallback)
+    points = replace(decision.set_points, participation=policy.participation, wind_share=policy.wind_share)
+    columns = step_columns(solution)
+    fallback = "unsecured" if columns["unsecured"] else ""
+    return replace(decision, set_points=replace(points, wind_limit_mw=float("inf")), columns=columns, fallback=fallback)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.decision import Decision, SetPoints
-from controllers.plan import Plan
-from grid.flows import sum_at_buses
-from grid.powerflow import power_flow
-from opf.horizon.formulation import output_range
+from controllers.decision import Decision, Plan, SetPoints
+from opf.devices import fixed_injection_mva, from_each_kind
+from opf.devices.ramps import output_range
+from opf.horizon.balancing import balance_step
 from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch
 
 _LOSS_ALLOWANCE = 0.02
 
@@ -19,24 +19,22 @@ def old_plan_step(plan: Plan | None, now_h: float, problem: HorizonProblem) -> D
     if plan is None or not plan.covers(now_h):
         return None
     decision = replace(plan.decision(int(plan.lead_at(now_h))), plan=None)
-    points, buses = decision.set_points, len(problem.network.buses)
-    injection = sum_at_buses(problem.wind.bus, np.minimum(points.wind_limit_mw, problem.wind_available_mw[0]), buses)
-    injection = injection + sum_at_buses(problem.storage.bus, points.storage_mw, buses) + points.shed_mw
-    flow = power_flow(problem.network, injection - problem.load_mva[0], points.p_mw, points.q_mvar, points.voltage_pu)
+    points = decision.set_points
+    asked = from_each_kind(problem, lambda kind: kind.capped(points)) | {"voltage_pu": points.voltage_pu}
+    flow, _ = balance_step(problem.network, fixed_injection_mva(problem, Dispatch.of(**asked))[0], asked)
     return decision if flow.converged else None
 
 
 def safe_dispatch(problem: HorizonProblem) -> Decision:
     """Storage rests, and an island's generators all run at one fraction of their range, which spreads the flows.
 
-    Voltages are the case's own. The price is the marginal cost of the island's dearest generator that has moved.
+    Voltages are the case's own. The price is the marginal cost of the island's most expensive generator that has moved.
     """
     network = problem.network
     fleet, buses, label = network.generators, network.buses, network.islands.label
-    lower, upper = (np.clip(limit[0], -1e6, 1e6) for limit in output_range(problem, reactive=False)[:2])
-    lower, upper = (
-        np.where(network.is_converter, fleet.p_mw, limit) * network.live_generators for limit in (lower, upper)
-    )
+    limits = output_range(problem)
+    ranges = np.clip([limits.lower[0], limits.upper[0]], -1e6, 1e6)
+    lower, upper = np.where(network.is_converter, fleet.p_mw, ranges) * network.live_generators
     islands, island = label.max() + 1, label[fleet.bus]
     demand = np.bincount(label, problem.load_mva[0].real * buses.in_service * (1 + _LOSS_ALLOWANCE), islands)
     demand -= np.bincount(label[problem.wind.bus], problem.wind_available_mw[0], islands)

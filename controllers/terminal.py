@@ -1,15 +1,13 @@
-"""Terminal policies: what a horizon owes the time after it."""
+"""Terminal policies: the cost that a plan puts on the energy stored at its end."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 
 import numpy as np
 
 from controllers.day_plan import day_problem, energy_at, solve_day
-from controllers.days import DAY_H, day_around, elastic_goal, reach_mwh, scheduled_gamma
-from controllers.decision import State
+from controllers.days import DAY_H, day_around, elastic_goal, scheduled_gamma
+from controllers.decision import Plan, State
 from controllers.observation import Observation, System
-from controllers.plan import Plan
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf.model.problem import EnergyGoal, HorizonProblem, Terminal
@@ -25,7 +23,6 @@ class TerminalPolicy(ABC):
         self.system = system
         self.day_plan: Plan | None = None
         self.fault = ""  # why the day plan is missing or out of date, if it is
-        self.must_hold = False  # in a single solve, a hard target that is out of reach is infeasible
         self._first_mwh = system.initial_mwh
 
     @abstractmethod
@@ -37,10 +34,11 @@ class TerminalPolicy(ABC):
         return self.system.initial_mwh if self.day_plan is None else energy_at(self.day_plan, self._first_mwh, time_h)
 
     def state(self) -> State:
-        return {"day_plan": self.day_plan and self.day_plan.state(), "first_mwh": self._first_mwh}
+        return {"day_plan": self.day_plan and self.day_plan.state(), "first_mwh": self._first_mwh, "fault": self.fault}
 
     def restore(self, state: State) -> None:
         self.day_plan, self._first_mwh = Plan.restored(state.get("day_plan")), state["first_mwh"]
+        self.fault = str(state.get("fault", ""))
 
     def _plan_day(self, problem: HorizonProblem, edges_h: Floats) -> None:
         """If this fails, a plan that has not run out is kept."""
@@ -77,18 +75,9 @@ class HardTarget(GammaPenalty):
     """The target itself, or at least that. In a run, a unit that cannot get there comes as near as it can."""
 
     def terminal(self, observation: Observation, forecast: Forecast) -> Terminal:
-        system, edges = self.system, observation.edges_h
-        target = self._target_mwh(observation, forecast)
-        at_least = system.settings.terminal == "at_least"
-        goal = elastic_goal(system, len(edges) - 2, target, system.storage.energy_mwh if at_least else target)
-        rise, fall = reach_mwh(system, forecast, edges)
-        needed = np.zeros_like(target) if self.must_hold else target - observation.stored_mwh
-        hard = replace(
-            goal,
-            shortfall_price=np.where(needed > rise, goal.shortfall_price, np.inf),
-            excess_price=np.where(-needed > fall, goal.excess_price, np.inf),
-        )
-        return Terminal(goals=(hard,))
+        target, system = self._target_mwh(observation, forecast), self.system
+        most = system.storage.energy_mwh if system.settings.terminal == "at_least" else target
+        return Terminal(goals=(EnergyGoal(len(observation.edges_h) - 2, target, most),))
 
 
 class EnergyValue(TerminalPolicy):
@@ -161,5 +150,7 @@ def _outlook(problem: HorizonProblem) -> Floats:
 
 
 def configured_policy(system: System) -> TerminalPolicy:
+    if system.terminal_policy is not None:
+        return system.terminal_policy(system)
     name = system.settings.terminal
     return GammaPenalty(system) if name == "gamma" else EnergyValue(system) if name == "value" else HardTarget(system)

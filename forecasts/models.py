@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from forecasts.noise import forecast_errors
-from grid.arrays import Floats
+from forecasts.sealed import Sealed
+from grid.arrays import Floats, Ints
 from grid.errors import InputError
 from scenarios.config.sections.forecast import ForecastModel, Quantity
 from scenarios.series import SAME_TIME_H, Signal, average, middles, split
 from scenarios.world import World
+from scenarios.world.events import without_events
 
 # A user's model: (issued_h, edges_h, history) -> (intervals, buses or sites). `history(edges_h)` gives past means.
 UserModel = Callable[[float, Floats, Signal], Floats]
@@ -30,8 +32,15 @@ class QuantityForecaster:
         return self.world.config.forecast.settings(self.quantity)
 
     @cached_property
+    def _columns(self) -> Ints:
+        """Its own among all buses, or among all sites."""
+        if self.quantity == "load":
+            return np.arange(len(self.world.network.buses))
+        return np.flatnonzero(self.world.is_solar == (self.quantity == "solar"))
+
+    @cached_property
     def _capacity_mw(self) -> Floats:
-        return self.world.wind.capacity_mw[self.world.is_solar == (self.quantity == "solar")]
+        return self.world.wind.capacity_mw[self._columns]
 
     @property
     def _actual(self) -> Signal:
@@ -54,11 +63,11 @@ class QuantityForecaster:
 
     def _measured(self, now_h: float) -> Floats:
         """What the plant has during its own current step."""
-        step_h = self.world.config.time.plant_step_h
+        step_h = self.world.config.time.step_h / self.world.plant_steps_per_step
         return self._actual(np.array([now_h, ((now_h + SAME_TIME_H) // step_h + 1) * step_h]))
 
     def _issued(self, issued_h: float, edges_h: Floats) -> Floats:
-        if self.quantity != "load" and not len(self._capacity_mw):
+        if not len(self._columns):
             return self._actual(edges_h)
         model = self._built_in if self.user_model is None else self._users
         values = model(issued_h, edges_h)
@@ -92,20 +101,33 @@ class QuantityForecaster:
         return values + error * self._capacity_mw if self.quantity == "wind" else values * np.maximum(1 + error, 0)
 
     def _users(self, issued_h: float, edges_h: Floats) -> Floats:
+        """The model's history shows what was metered, events included.
+
+        Its forecast is taken to carry on the events of the latest interval that it read. They are taken out, because
+        all known events are applied afterwards, and would otherwise count twice.
+        """
+        world, is_load, read = self.world, self.quantity == "load", []
+
         def history(past_h: Floats) -> Floats:
             past_h = np.asarray(past_h, float)
             if past_h[-1] > issued_h + SAME_TIME_H:
                 raise InputError(
                     f"at hour {issued_h:g} the {self.quantity} forecaster asked for hour {past_h[-1]:g}, still to come"
                 )
-            return self._actual(past_h)
+            read.append((past_h[-2], past_h[-1]))
+            return (world.load_mva if is_load else world.wind_mw)(past_h)[:, self._columns]
 
         assert self.user_model is not None
-        values = np.asarray(self.user_model(issued_h, edges_h.copy(), history))
-        shape = len(edges_h) - 1, len(self.world.network.buses if self.quantity == "load" else self._capacity_mw)
+        values = np.asarray(self.user_model(issued_h, edges_h.copy(), Sealed(history)))
+        shape = len(edges_h) - 1, len(self._columns)
         if values.shape != shape or not np.isfinite(values).all():
             cause = f"an array of shape {values.shape}" if values.shape != shape else "values that are not finite"
             raise InputError(
                 f"the {self.quantity} forecaster returned {cause}; it should return finite values of shape {shape}"
             )
-        return values.astype(complex if self.quantity == "load" else float)
+        whole = np.zeros((shape[0], len(world.network.buses if is_load else world.wind)), complex if is_load else float)
+        whole[:, self._columns] = values if is_load else values.real
+        events = [event for event in world.events if event.type == ("load_step" if is_load else "wind_drop")]
+        if read:
+            whole = without_events(whole, events, *max(read, key=lambda interval: interval[1]))
+        return whole[:, self._columns]

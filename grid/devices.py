@@ -1,4 +1,4 @@
-"""Wind (or solar) sites, the one storage model, and ramps. `bus` is a 0-based position in the network's buses."""
+"""Wind (or solar) sites, and the one storage model. `bus` is a 0-based position in the network's buses."""
 
 from dataclasses import dataclass, field
 
@@ -48,8 +48,3 @@ class StorageUnits:
         room = (self.energy_mwh - stored_mwh) / (hours * self.charge_efficiency)
         reserve = stored_mwh * self.discharge_efficiency / hours
         return np.clip(room, 0, self.power_mw), np.clip(reserve, 0, self.power_mw)
-
-
-def range_within_reach(lower: Floats, upper: Floats, previous: Floats, move: Floats | float) -> tuple[Floats, Floats]:
-    """A generator's range, narrowed to `move` from its previous output (NaN for none). The range wins a conflict."""
-    return np.minimum(np.fmax(lower, previous - move), upper), np.maximum(np.fmin(upper, previous + move), lower)

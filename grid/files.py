@@ -6,6 +6,8 @@ from pathlib import Path
 
 from grid.errors import InputError
 
+MAX_FILE_MB = 1000  # of a table
+
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,8 +4,8 @@ Fields named `bus`, `from_bus` and `to_bus` are 0-based positions in `Buses`, no
 Nothing is changed in place: an outage is a new `Network`, made with `dataclasses.replace`.
 """
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -156,6 +156,10 @@ class Network:
         own_from, own_to = (series + branches.shunt_from_pu) / abs(tap) ** 2, series + branches.shunt_to_pu
         return np.stack([own_from, -series / tap.conj(), -series / tap, own_to], axis=1) * live[:, None]
 
+    def running_only(self, running: Bools) -> "Network":
+        """The network with only these of its generators."""
+        return self if running[self.live_generators].all() else _running_only(self, running.tobytes())
+
     def hourly_cost(self, p_mw: Floats, q_mvar: Floats) -> float:
         """Generation cost in $/h."""
         cost = self.generators.costs(p_mw)
@@ -177,3 +181,9 @@ class Network:
         """Its row from 1 and its buses' numbers, as in "7 (3–24)"."""
         number = self.buses.number
         return f"{branch + 1} ({number[self.branches.from_bus[branch]]}–{number[self.branches.to_bus[branch]]})"
+
+
+@lru_cache(maxsize=4)
+def _running_only(network: Network, running: bytes) -> Network:
+    in_service = network.generators.in_service & np.frombuffer(running, bool)
+    return replace(network, generators=replace(network.generators, in_service=in_service))

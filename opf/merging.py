@@ -35,12 +35,11 @@ class Merger:
 
     def reduce(self, problem: HorizonProblem) -> HorizonProblem:
         networks = {network: self._reduce_network(network) for network in set(problem.networks)}
-        return replace(
-            problem,
+        fleets = {name: fleet for name, fleet in problem.named().items() if hasattr(fleet, "bus")}
+        return problem.changed(
             networks=tuple(networks[network] for network in problem.networks),
             load_mva=self.total(problem.load_mva),
-            wind=replace(problem.wind, bus=self.group[problem.wind.bus]),
-            storage=replace(problem.storage, bus=self.group[problem.storage.bus]),
+            **{name: replace(fleet, bus=self.group[fleet.bus]) for name, fleet in fleets.items()},
         )
 
     def _reduce_network(self, network: Network) -> Network:

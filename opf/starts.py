@@ -7,7 +7,7 @@ import numpy as np
 from grid.arrays import Floats
 from grid.flows import sum_at_buses
 from opf.convex.cones import ModelError
-from opf.horizon.formulation import Layout
+from opf.devices.kind import Layout
 from opf.horizon.translation import write_point
 from opf.model.options import Start
 from opf.model.problem import HorizonProblem
@@ -65,7 +65,7 @@ def _flat_start(program: Program) -> Point:
 
 
 def _middle(program: Program) -> Floats:
-    """But storage is idle."""
+    """Each bounded variable in the middle of its range, except that storage is idle."""
     x, bounded = np.clip(0.0, program.lower, program.upper), np.isfinite(program.lower) & np.isfinite(program.upper)
     bounded[program.exclusive] = False
     x[bounded] = (program.lower[bounded] + program.upper[bounded]) / 2

@@ -10,9 +10,7 @@ import simpy
 from simpy.events import NORMAL, EventPriority
 
 from grid.arrays import Floats
-from scenarios.world import World
-
-_ON_EDGE = 1e-6  # of a step
+from scenarios.world import ON_EDGE, World
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -72,15 +70,7 @@ class Cadence:
 
     @staticmethod
     def of(world: World) -> "Cadence":
-        """The configured plant step, divided as little as puts every event on an edge, but not below a minute.
-
-        Every row of the tables is then one state of the network, and all have one length.
-        """
-        time = world.config.time
-        changes = np.asarray(world.change_times_h) / time.plant_step_h
-        finest = max(int(time.plant_step_h * 60 + _ON_EDGE), 1)
-        fitting = (k for k in range(1, finest) if np.allclose(changes * k, np.round(changes * k), 0, _ON_EDGE))
-        return Cadence(time.steps, time.step_min, time.plant_steps_per_step * next(fitting, finest))
+        return Cadence(world.config.time.steps, world.config.time.step_min, world.plant_steps_per_step)
 
     def notes(self, world: World) -> list[str]:
         if self.ratio <= world.config.time.plant_steps_per_step:
@@ -102,7 +92,7 @@ class Cadence:
         return np.array([self.time_h(step), self.time_h(step + 1)])
 
     def first_step_from(self, time_h: float) -> int:
-        return int(np.ceil(time_h / self.step_h - _ON_EDGE))
+        return int(np.ceil(time_h / self.step_h - ON_EDGE))
 
     def next_control_edge(self, step: int) -> int:
         return (step // self.ratio + 1) * self.ratio

@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from grid.messages import listed
 from studies.analysis import wording
+from studies.analysis.comparison import SweepTables
 from studies.analysis.wording import CASE, HORIZON, dollars, interval, number, percent
-
-if TYPE_CHECKING:
-    from studies.result import Sweep
 
 _NEARLY_ALL = 0.95
 
 
-def sweep_answer(sweep: "Sweep") -> list[str]:
+def sweep_answer(sweep: SweepTables) -> list[str]:
     """The answer, then any further findings."""
     if sweep.succeeded.empty:
         return ["No run succeeded." if sweep.summary["finished"] else "No run has finished yet."]
@@ -24,14 +21,14 @@ def sweep_answer(sweep: "Sweep") -> list[str]:
     return [f"{sentence}." for sentence in sentences]
 
 
-def _ranked(sweep: "Sweep", levels: dict[str, str]) -> pd.DataFrame:
-    """Cheapest first. A variant that lacks a seed is left out: the missing day may be the dear one."""
+def _ranked(sweep: SweepTables, levels: dict[str, str]) -> pd.DataFrame:
+    """Cheapest first. A variant that lacks a seed is left out: the missing day may be the expensive one."""
     variants = sweep.variants.set_index("variant")
     complete = variants[variants["runs"] == len(sweep.summary["seeds"])]
     return complete[complete.index.isin(sweep.having(levels))].sort_values("net_cost", kind="stable")
 
 
-def _grid_point(sweep: "Sweep", variant: str) -> str:
+def _grid_point(sweep: SweepTables, variant: str) -> str:
     return wording.settings({key: text for key, text in sweep.summary["variants"][variant].items() if key != CASE})
 
 
@@ -46,7 +43,7 @@ def _gain(row: pd.Series) -> str:
     return f"storage saves {size}" + (f", {percent(share, 1)} of what perfect foresight could" if share > 0 else "")
 
 
-def _compared(sweep: "Sweep", variant: str, against: str) -> str:
+def _compared(sweep: SweepTables, variant: str, against: str) -> str:
     """Such as "costs $120 more (95% interval …) and spends 2 h less outside limits"."""
     extra = sweep.difference(variant, against)
     if abs(extra.mean) < 0.005:
@@ -61,7 +58,7 @@ def _compared(sweep: "Sweep", variant: str, against: str) -> str:
     return text
 
 
-def _day_answer(sweep: "Sweep") -> list[str]:
+def _day_answer(sweep: SweepTables) -> list[str]:
     cases = sweep.factors.get(CASE, [])
     by_case = bool(cases) and len(sweep.factors) > 1
     groups = {case: _ranked(sweep, {CASE: case}) for case in cases} if by_case else {"": _ranked(sweep, {})}
@@ -96,12 +93,12 @@ def _day_answer(sweep: "Sweep") -> list[str]:
                 extras.append((sweep.difference(leader, best).mean, case))
         findings.append(finding)
     if extras:
-        dearest = max(extras)[1]
-        answer += f"; at best, “{dearest}” {_compared(sweep, leaders[dearest], best)}"
+        costliest = max(extras)[1]
+        answer += f"; at best, “{costliest}” {_compared(sweep, leaders[costliest], best)}"
     return [answer, *findings]
 
 
-def _enough_horizon(sweep: "Sweep", ranked: pd.DataFrame) -> list[str]:
+def _enough_horizon(sweep: SweepTables, ranked: pd.DataFrame) -> list[str]:
     if HORIZON not in sweep.factors or "saving" not in ranked or not ranked["saving"].iloc[0] > 0:
         return []
     shares = ranked["saving"] / ranked["saving"].iloc[0]
@@ -112,7 +109,7 @@ def _enough_horizon(sweep: "Sweep", ranked: pd.DataFrame) -> list[str]:
     return [f"A shorter horizon will do: {_grid_point(sweep, shortest)} gets {share} of the best saving"]
 
 
-def _trial_answer(sweep: "Sweep") -> list[str]:
+def _trial_answer(sweep: SweepTables) -> list[str]:
     """A sentence along the last factor for each setting of the others."""
     runs = sweep.succeeded
     factor, levels, groups = sweep.along_last_factor()

@@ -62,7 +62,7 @@ def plan_wind(
     began = perf_counter()
     config = load_config(config, overrides)
     world = build_world(_for_planning(config))
-    solver, problem = SecureSolver(world), _one_hour(world)
+    solver, problem = SecureSolver(world), _one_hour(world, System.of(world))
     _check_forecast(world, problem.wind_available_mw[0])
     folder = None if out is None else user_path(out)
     with nullcontext() if folder is None else claimed(folder, overwrite):
@@ -139,10 +139,9 @@ def _for_planning(config: Config) -> Config:
     )
 
 
-def _one_hour(world: World) -> HorizonProblem:
-    unknown = np.full(len(world.network.generators), np.nan)
-    observation = Observation(np.array([0.0, world.config.time.step_h]), world.initial_mwh, unknown, unknown)
-    problem = System.of(world).problem(observation, build_forecaster(world).issue(0.0))
+def _one_hour(world: World, system: System) -> HorizonProblem:
+    observation = Observation.of(edges_h=np.array([0.0, system.step_h]), **system.initial_state())
+    problem = system.problem(observation, build_forecaster(world).issue(0.0))
     bare = replace(problem, storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None)
     return replace(bare, step_h=np.ones(1), ramps=None, shortage=None)
 

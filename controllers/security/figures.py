@@ -1,5 +1,6 @@
 """The figures of a secure solve, for summaries and tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -13,7 +14,6 @@ from opf.model.solution import Solution
 from opf.secure.contingency_screening import violation_rates
 from opf.secure.guarantee import violation_bound
 from opf.secure.search import SecureSolution
-from scenarios.config.root import Config
 
 _REASONS_IN_MESSAGE = 3
 # The columns of a step whose plan came from a fallback. Without a guarantee, the bound on a probability is 1.
@@ -26,7 +26,6 @@ NO_SECURITY = {
     "binding_outages": 0.0,
     "unsecured": 1.0,
 }
-_SET_POINTS = ("participation", "wind_share", "reserve_mw")
 
 
 def reported(result: SecureSolution, beta: float, options: SolveOptions, fresh_mw: Floats | None) -> Solution:
@@ -36,8 +35,6 @@ def reported(result: SecureSolution, beta: float, options: SolveOptions, fresh_m
     if result.unmet_scenarios and solution.usable:
         unsecured.insert(0, f"{result.unmet_scenarios} of {len(result.step.requirement.wind_mw)} scenarios are not met")
     details: dict[str, Any] = {
-        "participation": last.policy.participation.tolist(),
-        "wind_share": last.policy.wind_share.tolist(),
         "reserve_mw": result.reserve_mw.tolist(),
         "reserve_cost": last.reserve_cost,
         "reserve_cost_per_h": last.reserve_cost / float(result.step.problem.step_h[0]),
@@ -100,12 +97,12 @@ def _measured(result: SecureSolution, fresh_mw: Floats, tolerance_pu: float) -> 
 
 def solve_summary(solution: Solution) -> dict[str, Any]:
     """Every figure goes to the summary's top level. `security` keeps the set-points alone."""
-    details = solution.details.get("security")
-    if details is None:
+    details, policy = solution.details.get("security"), solution.policy
+    if details is None or policy is None:
         return {}
-    figures = {key: value for key, value in details.items() if key not in _SET_POINTS}
-    set_points = {key: details[key] for key in _SET_POINTS} if solution.usable else None
-    return figures | {"reserve_mw": sum(details["reserve_mw"]) if solution.usable else None, "security": set_points}
+    set_points = vars(policy) | {"reserve_mw": details["reserve_mw"]}
+    held = {"reserve_mw": sum(details["reserve_mw"]), "security": set_points}
+    return details | (held if solution.usable else dict.fromkeys(held))
 
 
 def step_columns(solution: Solution) -> dict[str, float]:
@@ -123,18 +120,19 @@ def step_columns(solution: Solution) -> dict[str, float]:
     }
 
 
-def run_summary(config: Config, steps: pd.DataFrame) -> dict[str, Any]:
-    """The support size and the bound are those of the worst step."""
-    if "reserve_mw" not in steps:  # no step was solved
+def outages_so_far(named: dict[str, list[str]], attempts: Sequence[Solution]) -> dict[str, list[str]]:
+    """The outages that some step of a run has not been secured against, by the reason."""
+    details = attempts[-1].details.get("security", {}) if attempts else {}
+    keys = [key for key in ("islanding_outages", "unsecured_outages") if key in details]
+    return named | {key: list(dict.fromkeys([*named.get(key, ()), *details[key]])) for key in keys}
+
+
+def run_summary(steps: pd.DataFrame, with_scenarios: bool) -> dict[str, Any]:
+    """The support size and the bound are those of the worst step. A step with no plan has `NO_SECURITY`."""
+    if "unsecured" not in steps:  # a subclass may leave these columns out
         return {}
-    unplanned = steps.fallback.isin(["last_plan", "safe_dispatch"])
-    summary = {
-        "reserve_cost": float(steps.reserve_cost_per_h.mean() * config.time.steps * config.time.step_h),
-        "mean_reserve_mw": float(steps.reserve_mw.mean()),
-        "unsecured_steps": int(((steps.unsecured > 0) | unplanned).sum()),
-    }
-    if config.controller.method == "scenario":
-        summary["scenarios"] = int(steps.scenarios.max())
-        summary["support_scenarios"] = int(steps.support_scenarios.max())
-        summary["violation_bound"] = 1.0 if unplanned.any() else float(steps.violation_bound.max())
+    summary = {"mean_reserve_mw": steps.reserve_mw.mean(), "unsecured_steps": (steps.unsecured > 0).sum()}
+    if with_scenarios:
+        summary |= {key: int(steps[key].max()) for key in ("scenarios", "support_scenarios")}
+        summary["violation_bound"] = steps.violation_bound.max()
     return summary

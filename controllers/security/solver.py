@@ -25,12 +25,12 @@ def is_secure(config: Config) -> bool:
 
 
 class SecureSolver:
-    """Keeps no state between solves, and nothing of the world's true load and wind."""
+    """Keeps no state between solves, and nothing of the true world."""
 
     def __init__(self, world: World) -> None:
-        self.config = world.config
+        self.settings, self.seed = world.config.security.scenarios, world.config.seed
         self.requirement = static_requirement(world)
-        self.source = scenario_source(world) if self.config.controller.method == "scenario" else None
+        self.source = scenario_source(world) if world.config.controller.method == "scenario" else None
 
     def describe(self) -> list[tuple[str, str]]:
         wind = [] if self.source is None else [("Wind scenarios", self.source.description)]
@@ -52,26 +52,26 @@ class SecureSolver:
         wind_mw = self.scenarios(problem.wind_available_mw[0], lead_h, now_h)
         result = solve_secure(problem, replace(self.requirement, wind_mw=wind_mw), options, guess, insist=final)
         fresh_mw = self.fresh_scenarios(problem.wind_available_mw[0], lead_h) if final else None
-        solution = reported(result, self.config.security.scenarios.beta, options, fresh_mw)
+        solution = reported(result, self.settings.beta, options, fresh_mw)
         bound = options.bound or ("socp" if final and self.source is not None else None)
         if bound is not None and solution.usable and self.requirement.model == "ac":
             solution = _with_bound(solution, result, bound)
         return replace(solution, timings=replace(solution.timings, total_s=perf_counter() - began))
 
     def lead_h(self, since_issue_h: float) -> float:
-        return self.config.security.scenarios.lead_h or since_issue_h
+        return self.settings.lead_h or since_issue_h
 
     def scenarios(self, forecast_mw: Floats, lead_h: float, now_h: float = 0.0) -> Floats:
         """A pure function of the seed and the time, on a stream of its own: drawing them changes no weather."""
         if self.source is None:
             return self.requirement.wind_mw
-        return self.source.draw(forecast_mw, lead_h, stream(self.config.seed, "wind scenarios", round(now_h * 3600)))
+        return self.source.draw(forecast_mw, lead_h, stream(self.seed, "wind scenarios", round(now_h * 3600)))
 
     def fresh_scenarios(self, forecast_mw: Floats, lead_h: float) -> Floats:
         """Independent of those that any solve has seen."""
         if self.source is None:
             return self.requirement.wind_mw
-        return self.source.fresh(forecast_mw, lead_h, stream(self.config.seed, "fresh wind scenarios"))
+        return self.source.fresh(forecast_mw, lead_h, stream(self.seed, "fresh wind scenarios"))
 
 
 def _with_bound(solution: Solution, result: SecureSolution, name: BoundName) -> Solution:

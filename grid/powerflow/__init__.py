@@ -47,7 +47,7 @@ def power_flow(
     voltage_pu: Complexes,
     *,
     participation: Floats | None = None,
-    active_limits: bool = True,
+    p_range_mw: tuple[Floats | float, Floats | float] | None = None,
     reactive_limits: bool = True,
     before: Sequence[Balancers] = (),
     after: Sequence[Balancers] = (),
@@ -58,7 +58,8 @@ def power_flow(
 
     Give any of the four arrays a leading axis to solve a batch. `voltage_pu` is the start, and its magnitude is the
     set-point wherever a generator is live. Each island's imbalance goes to the groups `before`, then to its generators
-    by `participation` (by default their capacity), then to the groups `after`. DC-line converters keep their power.
+    by `participation` (by default their capacity), within `p_range_mw` (by default their limits), then to the groups
+    `after`. DC-line converters keep their power.
     """
     from grid.powerflow.newton import solve_cases
 
@@ -84,7 +85,9 @@ def power_flow(
     else:
         q_range[:] = -np.inf, np.inf
 
-    governors, last_resort = _generator_groups(network, p, participation, active_limits)
+    governors, last_resort = _generator_groups(
+        network, p, participation, p_range_mw or (fleet.p_min_mw, fleet.p_max_mw)
+    )
     groups = [*before, governors, *after, last_resort]
     sizes = [len(group.bus) for group in groups]
     up = np.concatenate([cases(np.maximum(group.up_mw, 0.0)) for group in groups], axis=1)
@@ -126,7 +129,7 @@ def power_flow(
 
 
 def _generator_groups(
-    network: Network, p_mw: Floats, participation: Floats | None, limited: bool
+    network: Network, p_mw: Floats, participation: Floats | None, p_range_mw: tuple[Floats | float, Floats | float]
 ) -> tuple[Balancers, Balancers]:
     """The generators within their limits, and the same without limits for what nothing else can take."""
     fleet, label = network.generators, network.islands.label[network.generators.bus]
@@ -140,9 +143,8 @@ def _generator_groups(
     if participation is not None:
         weight = or_else(np.maximum(participation, 0), weight)
     endless = np.full(len(fleet), np.inf)
-    unlimited = Balancers(fleet.bus, weight, endless, endless)
-    within_limits = Balancers(fleet.bus, weight, fleet.p_max_mw - p_mw, p_mw - fleet.p_min_mw)
-    return (within_limits if limited else unlimited), unlimited
+    within_limits = Balancers(fleet.bus, weight, p_range_mw[1] - p_mw, p_mw - p_range_mw[0])
+    return within_limits, Balancers(fleet.bus, weight, endless, endless)
 
 
 def _share_reactive(network: Network, scheduled: Floats, at_buses: Floats, regulates: Bools) -> Floats:

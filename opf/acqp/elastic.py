@@ -48,7 +48,7 @@ class ElasticSlacks:
         return point.barrier * len(point.z) < 0.05 * paid and state.primal < 0.05 * violation and state.dual < 0.1
 
     def raise_price(self, point: Iterate) -> bool:
-        """Once, to tell a row that is dear to meet from one that cannot be met. Returns False the second time."""
+        """Once, to tell a row that is costly to meet from one that cannot be met. Returns False the second time."""
         if self._raised:
             return False
         point.z = point.z + (_RISE - 1) * self.price * np.isin(point.index, self._variables)

@@ -79,7 +79,7 @@ def final_barrier(qp: Subproblem, point: Iterate) -> float:
 
 
 def is_optimal(point: Iterate, state: Optimality, final: float) -> bool:
-    """But for feasibility, which each caller judges by its own equations."""
+    """Tests stationarity and complementarity. Each caller judges feasibility by its own equations."""
     return point.barrier <= 1.5 * final and state.dual < _DUAL_TOLERANCE
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from grid.arrays import Floats
 from opf.acqp import interior
 from opf.acqp.damping import DampedSystem
+from opf.acqp.dormant_limits import DormantLimits
 from opf.acqp.elastic import ElasticSlacks
 from opf.acqp.interior import Optimality, largest
 from opf.acqp.iterate import Iterate, limit_prices_in_model, pack, unpack
 from opf.acqp.model import Model
 from opf.acqp.monitoring import loaded_limits, monitor, monitor_loaded
-from opf.acqp.ramps import DormantRamps
 from opf.acqp.storage_status import StorageStatus
 from opf.acqp.subproblem import Subproblem, linearise
 from opf.acqp.threads import across_blocks
@@ -66,7 +66,7 @@ class _Loop:
         self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
 
         u, y = unpack(model, start)
-        self.ramps = DormantRamps(model, u, y)
+        self.dormant = DormantLimits(model, u, y)
         self.system = DampedSystem(model)
         at = model.evaluate(u)
         loaded = loaded_limits(model, u, at)
@@ -112,7 +112,7 @@ class _Loop:
         """Follow the point with storage statuses, elastic slacks and monitored limits, and free it if it jams."""
         point = self.point
         forgone = self.storage.assign(point, final=point.barrier <= 1.5e-7 and bool(self.recent_costs))
-        if woken := self.ramps.wake(point):
+        if woken := self.dormant.wake(point):
             self.system.relink()
         if self.elastic.add_where_needed(point) or woken or forgone is not None:
             self.at = self.model.evaluate(point.u)
@@ -193,7 +193,7 @@ class _Loop:
 
     def packed(self) -> Point:
         return pack(
-            self.model, self.ramps.filled_in(self.storage.without_overlap(self.point.u)), np.nan_to_num(self.point.y)
+            self.model, self.dormant.filled_in(self.storage.without_overlap(self.point.u)), np.nan_to_num(self.point.y)
         )
 
     def outcome(self, status: Status, message: str) -> LoopResult:

@@ -11,7 +11,8 @@ from grid.messages import joined
 from grid.network import Network
 from grid.powerflow import power_flow
 from opf.acqp.quadratic import QpResult, solve_qp
-from opf.horizon.finishing import PUBLISHED_TOLERANCE_PU, fixed_injection_mva, judge
+from opf.devices import fixed_injection_mva
+from opf.horizon.finishing import PUBLISHED_TOLERANCE_PU, judge
 from opf.horizon.formulation import formulate
 from opf.horizon.translation import read_dispatch, read_prices, write_point
 from opf.model.options import SolveOptions
@@ -114,14 +115,16 @@ class _Run:
         plan = read_dispatch(problem, self.layout, point)
         schedules = fixed_injection_mva(problem, plan), plan.p_mw, plan.q_mvar, plan.voltage_pu
         flows = [
-            power_flow(network, *schedule, participation=1.0 * slack, active_limits=False, reactive_limits=False)
+            power_flow(
+                network, *schedule, participation=1.0 * slack, p_range_mw=(-np.inf, np.inf), reactive_limits=False
+            )
             for network, slack, *schedule in zip(problem.networks, self.slack, *schedules, strict=True)
         ]
         self.power_flow_s += perf_counter() - began
         if not all(flow.converged for flow in flows):
             return None
         solved = {name: np.array([getattr(flow, name) for flow in flows]) for name in ("voltage_pu", "p_mw", "q_mvar")}
-        self.point, self.dispatch = point, replace(plan, **solved)
+        self.point, self.dispatch = point, plan.changed(**solved)
         states = list(zip(problem.networks, self.dispatch.voltage_pu, strict=True))
         outflow = np.array([bus_outflow_mva(*state) for state in states]) / problem.network.base_mva
         return _Flow(self.dispatch, outflow, *np.stack([_branch_use(*state) for state in states], axis=1))
@@ -140,7 +143,7 @@ class _Run:
         upper = program.upper.copy()
         upper[np.where(self.charging, *program.exclusive.T[::-1])] = 0
         controls = program.injection.real != 0
-        slack_columns = self.layout.p[self.slack]
+        slack_columns = self.layout["p_mw"][self.slack]
         controls[slack_columns[slack_columns >= 0]] = False
         bounds = _narrowed(origin.x, program.lower, upper, np.where(controls, scale, 1))
         limits = np.array([(n.buses.vm_min_pu, n.buses.vm_max_pu, n.has_generator) for n in program.networks])

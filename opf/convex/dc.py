@@ -3,17 +3,17 @@
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
-
 from grid.messages import joined
 from opf.convex.dc_program import DcOutcome, solve_dc
 from opf.convex.infeasibility import name_links
+from opf.devices.kind import Layout
 from opf.horizon.assessment import assess
-from opf.horizon.formulation import Layout, formulate
+from opf.horizon.formulation import formulate
 from opf.horizon.translation import read_dispatch, read_prices
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Guess, Solution, Timings
+from opf.program import Program
 
 
 def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = None) -> Solution:
@@ -22,13 +22,15 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None = 
     program, layout = formulate(problem)
     outcome = solve_dc(program, link_names=name_links(problem, layout))
     timings = Timings(qp_s=perf_counter() - began)
-    return replace(read_solution(problem, layout, outcome, options), timings=timings)
+    return replace(read_solution(problem, program, layout, outcome, options), timings=timings)
 
 
-def read_solution(problem: HorizonProblem, layout: Layout, outcome: DcOutcome, options: SolveOptions) -> Solution:
-    dispatch = read_dispatch(problem, layout, outcome.point)
-    both = np.minimum(dispatch.charge_mw, dispatch.discharge_mw)  # what an interior point leaves: under 1e-7 p.u.
-    dispatch = replace(dispatch, charge_mw=dispatch.charge_mw - both, discharge_mw=dispatch.discharge_mw - both)
+def read_solution(
+    problem: HorizonProblem, program: Program, layout: Layout, outcome: DcOutcome, options: SolveOptions
+) -> Solution:
+    x, pairs = outcome.point.x.copy(), program.exclusive
+    x[pairs] -= x[pairs].min(axis=1, keepdims=True)  # an interior point leaves under 1e-7 p.u. in the idle direction
+    dispatch = read_dispatch(problem, layout, replace(outcome.point, x=x))
     solution = assess(problem, dispatch, read_prices(problem, layout, outcome.point), options, "failed")
     notes = [outcome.message]
     if outcome.status in ("ok", "feasible"):

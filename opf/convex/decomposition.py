@@ -89,7 +89,7 @@ class Decomposition:
             link_rhs=np.append(program.link_rhs[rows], np.zeros(extra)),
             stage=np.zeros(len(rows) + extra, int),
             exclusive=columns.searchsorted(pairs[(program.block[pairs] == block).all(axis=1)]),
-            ramp_changes=none,
+            limit_slacks=none,
         )
 
     def remainder(self) -> tuple[float, Floats]:

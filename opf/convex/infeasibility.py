@@ -17,7 +17,9 @@ from opf.convex.decomposition import Decomposition
 from opf.convex.duality import dual_bound, lagrangian_minimum
 from opf.convex.socp import Relaxation, limit_prices
 from opf.convex.solvers import solve_clarabel, solve_ecos
-from opf.horizon.formulation import Layout, formulate
+from opf.devices import devices_of
+from opf.devices.kind import Layout
+from opf.horizon.formulation import formulate
 from opf.model.problem import HorizonProblem
 from opf.program import Program
 
@@ -28,7 +30,7 @@ MOST_NAMED = 4  # buses or limits in one message
 
 
 def prove(problem: HorizonProblem) -> str | None:
-    """None if no proof was found, which does not show that a solution exists."""
+    """Why the problem is infeasible. None means no proof was found, which does not show that a solution exists."""
     program, layout = formulate(problem)
     return prove_program(program, link_names=name_links(problem, layout))
 
@@ -51,18 +53,12 @@ def prove_program(
 
 
 def name_links(problem: HorizonProblem, layout: Layout) -> dict[int, str]:
-    kinds = {
-        "ramp_p": "the ramp limit of generator",
-        "ramp_q": "the reactive ramp limit of generator",
-        "dc_line": "DC line",
+    return {
+        row: f"{words} {kind.label(device)}"
+        for kind in devices_of(problem)
+        for name, words in kind.LINKS.items()
+        for (_, device), row in np.ndenumerate(layout.rows.get(name, np.zeros((0, 0), int)))
     }
-    names = {
-        row: f"the energy of storage unit {problem.storage.name[unit]}"
-        for (_, unit), row in np.ndenumerate(layout.energy_rows)
-    }
-    for kind, rows in layout.link_rows.items():
-        names |= {row: f"{kinds[kind]} {device + 1}" for (_, device), row in np.ndenumerate(rows)}
-    return names
 
 
 def _fault(program: Program, blocks: Sequence[str], links: dict[int, str]) -> str | None:

@@ -64,7 +64,7 @@ class Relaxation:
 
     @cached_property
     def cone_program(self) -> ConeProgram:
-        """(10)."""
+        """The whole relaxation, equation (10)."""
         free = np.full(3 * len(self.corridors), np.inf)
         lower, upper = np.append(self.region.vm_min**2, -free), np.append(self.region.vm_max**2, free)
         devices = relax_devices(self.program, lower, upper)
@@ -102,7 +102,7 @@ def _power_balance(relaxation: Relaxation) -> Constraint:
 
 
 def _voltage_drop(relaxation: Relaxation) -> Constraint:
-    """(6)."""
+    """The drop in squared voltage along each corridor, equation (6)."""
     corridors, row = relaxation.corridors, np.arange(len(relaxation.corridors))
     entries: list[Entries] = [
         (row[:, None], relaxation.form_columns, corridors.head_form),

@@ -124,7 +124,7 @@ def solve_by_steps(steps: Steps, solver: Solver, prices: Floats, target: float, 
 
 
 def _lagrangian(steps: Steps, solver: Solver, prices: Floats) -> Relaxed:
-    """(5)."""
+    """The bound from pricing the links between steps, equation (5) of Gopalakrishnan et al."""
     cones = steps.cones
     z = box_minimiser(steps.priced_costs(prices), cones.quadratic, cones.lower, cones.upper)
     duals = {name: np.zeros(len(constraint.offset)) for name, constraint in cones.constraints.items()}

@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from grid.arrays import Bools, Complexes, Floats
-from grid.flows import branch_flows_mva, sum_at_buses
-from grid.powerflow import Balancers, power_flow
+from grid.arrays import Bools, Floats
+from grid.flows import branch_flows_mva
+from grid.powerflow import Balancers
+from opf.devices import fixed_injection_mva
+from opf.devices.kind import BalancingOrder
+from opf.devices.ramps import OutputRange, output_range
 from opf.horizon.assessment import assess
-from opf.horizon.formulation import output_range
+from opf.horizon.balancing import Mover, balance_step, movers_of
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, Prices, Solution, Status
@@ -16,50 +19,32 @@ from opf.model.solution import Dispatch, Prices, Solution, Status
 PUBLISHED_TOLERANCE_PU = 1e-3
 
 
-def fixed_injection_mva(problem: HorizonProblem, dispatch: Dispatch) -> Complexes:
-    """(steps, buses) what enters the network, other than the generators' output."""
-    network, count = problem.network, len(problem.network.buses)
-    return (
-        dispatch.unserved_mva
-        - problem.load_mva
-        + sum_at_buses(problem.wind.bus, dispatch.wind_mw, count)
-        + sum_at_buses(problem.storage.bus, dispatch.discharge_mw - dispatch.charge_mw, count)
-        - sum_at_buses(network.generators.bus, dispatch.surplus_mw, count)
-    )
-
-
 def balance(problem: HorizonProblem, dispatch: Dispatch) -> tuple[Dispatch, Bools]:
     """The balanced dispatch, and the steps whose power flow converged. Any other step is left as it was.
 
     Generators take the imbalance within their ranges and ramp limits, and wind takes what they cannot.
     """
-    injection = fixed_injection_mva(problem, dispatch)
-    voltage, p, q, wind = (a.copy() for a in (dispatch.voltage_pu, dispatch.p_mw, dispatch.q_mvar, dispatch.wind_mw))
-    lower, upper, move = output_range(problem, reactive=False)
+    injection, limits = fixed_injection_mva(problem, dispatch), output_range(problem)
+    balanced = Dispatch.of(**{name: values.copy() for name, values in dispatch.named().items()})
     converged = np.zeros(problem.steps, bool)
     for step, network in enumerate(problem.networks):
-        least, most = _within_ramps(lower[step], upper[step], move, p, step)
-        weight = np.clip(network.generators.p_max_mw, 1.0, 1e6) * network.live_machines
-        available = problem.wind_available_mw[step]
-        movers = (
-            Balancers(network.generators.bus, weight, most - p[step], p[step] - least),
-            Balancers(problem.wind.bus, available, available - wind[step], wind[step]),
-        )
-        flow = power_flow(network, injection[step], p[step], q[step], voltage[step], before=movers)
+        state, weight = balanced.at(step), np.clip(network.generators.p_max_mw, 1.0, 1e6) * network.live_machines
+        (least, most), p = _within_ramps(limits, balanced.p_mw, step), state["p_mw"]
+        first = [Mover("p_mw", 1, Balancers(network.generators.bus, weight, most - p, p - least))]
+        first += [m for order, m in movers_of(problem, state, step, weight) if order == BalancingOrder.RENEWABLES]
+        flow, moved = balance_step(network, injection[step], state, first)
         converged[step] = flow.converged
-        if flow.converged:
-            voltage[step], p[step], q[step] = flow.voltage_pu, flow.p_mw + flow.moves_mw[0], flow.q_mvar
-            wind[step] += flow.moves_mw[1]
-    return replace(dispatch, voltage_pu=voltage, p_mw=p, q_mvar=q, wind_mw=wind), converged
+        for name in moved if flow.converged else ():
+            balanced[name][step] = moved[name]
+    return balanced, converged
 
 
-def _within_ramps(least: Floats, most: Floats, move: Floats, p: Floats, step: int) -> tuple[Floats, Floats]:
-    """A step's range, narrowed to what its neighbours' outputs allow."""
-    for neighbour in (step - 1, step + 1):
-        if 0 <= neighbour < len(p):
-            reach = move[max(step, neighbour)]
-            least, most = np.maximum(least, p[neighbour] - reach), np.minimum(most, p[neighbour] + reach)
-    return least, most
+def _within_ramps(limits: OutputRange, p: Floats, step: int) -> tuple[Floats, Floats]:
+    """A step's range, narrowed to what the outputs allow in the steps that it ramps from and to."""
+    later = np.flatnonzero(limits.origin == step)
+    outputs, reach = p[[limits.origin[step], *later]], limits.move[[step, *later]]
+    least, most = (outputs - reach).max(axis=0), (outputs + reach).min(axis=0)
+    return np.maximum(limits.lower[step], least), np.minimum(limits.upper[step], most)
 
 
 def judge(

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grid.arrays import Bools, Complexes, Floats
+from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
+from opf.model.named import Named
 
 GAMMA_UNIT_MWH = 100.0
 
@@ -28,7 +29,7 @@ class EnergyGoal:
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """What the horizon owes the time after it: γ·Σ((E_end − target) / 100 MWh)², and any goals."""
+    """The terminal cost: γ·Σ((E_end − target) / 100 MWh)², and any goals."""
 
     gamma: float = 0.0
     target_mwh: Floats | None = None  # (units,); None is the energy at the horizon's start
@@ -37,12 +38,14 @@ class Terminal:
 
 @dataclass(frozen=True, eq=False)
 class Ramps:
-    """From one step to the next, a generator that runs in both moves by at most its rate times the later's length."""
+    """The rates and the starting point of the ramp rule, which `opf.devices.ramps` states."""
 
     p_mw_per_h: Floats  # (generators,) inf for none
     q_mvar_per_h: Floats | None = None
-    previous_p_mw: Floats | None = None  # (generators,) the output before the first step; NaN for none
+    previous_p_mw: Floats | None = None  # (generators,) the output that the first step ramps from; NaN for none
     previous_q_mvar: Floats | None = None
+    control_step_h: float = 0.0  # a first step that is only part of a control step has the allowance of all of it
+    latest_p_mw: Floats | None = None  # the output now, if part of the first control step has already passed
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Shortage:
 
 
 @dataclass(frozen=True, eq=False)
-class HorizonProblem:
+class HorizonProblem(Named):
     networks: tuple[Network, ...]  # one a step, with the same rows; reuse the object where nothing changes
     step_h: Floats  # (steps,)
     load_mva: Complexes  # (steps, buses)
@@ -66,6 +69,7 @@ class HorizonProblem:
     terminal: Terminal = field(default_factory=Terminal)
     ramps: Ramps | None = None
     shortage: Shortage | None = None  # None: all load must be served
+    control_step: Ints | None = None  # (steps,) rising from 0, if several steps make up one control step
 
     @staticmethod
     def single_step(network: Network) -> "HorizonProblem":
@@ -76,6 +80,10 @@ class HorizonProblem:
     @property
     def steps(self) -> int:
         return len(self.networks)
+
+    @property
+    def control_steps(self) -> Ints:
+        return np.arange(self.steps) if self.control_step is None else self.control_step
 
     @property
     def network(self) -> Network:

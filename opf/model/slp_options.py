@@ -17,7 +17,7 @@ class SlpOptions:
     step_decay: float = 0.25  # a
     step_exponent: float = 1.5  # b
     monitor_loading: float = 0.9  # r: a branch end becomes a flowgate at this fraction of its limit
-    active_penalty: float = 2.5  # each penalty is a multiple of the dearest linear cost coefficient
+    active_penalty: float = 2.5  # each penalty is a multiple of the highest linear cost coefficient
     reactive_penalty: float = 12.5
     voltage_penalty: float = 15.0
     branch_penalty: float = 25.0

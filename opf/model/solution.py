@@ -1,9 +1,10 @@
 """The one solution type that every method returns. Arrays have the step first."""
 
-from dataclasses import astuple, dataclass, field, fields, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, Literal
 
 from grid.arrays import Complexes, Floats, Ints
+from opf.model.named import Named
 
 # ok: converged, and feasible by recomputation. feasible: feasible, but stopped before its optimality test was met.
 # infeasible: no feasible point (`message` says whether that is proved). failed: anything else.
@@ -11,7 +12,7 @@ Status = Literal["ok", "feasible", "infeasible", "failed"]
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
+class Dispatch(Named):
     voltage_pu: Complexes  # (steps, buses); 0 at a bus that is not energised
     p_mw: Floats  # (steps, generators)
     q_mvar: Floats
@@ -23,7 +24,10 @@ class Dispatch:
     surplus_mw: Floats  # (steps, generators) the part of p_mw that the network does not take
 
     def take(self, steps: Ints) -> "Dispatch":
-        return Dispatch(*(getattr(self, item.name)[steps] for item in fields(self)))
+        return Dispatch.of(**self.at(steps))
+
+    def at(self, steps: Ints | int) -> dict[str, Floats]:
+        return {name: values[steps] for name, values in self.named().items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class Prices:
     reactive: Floats  # (steps, buses) $/Mvarh
     energy: Floats  # (steps, units) $/MWh: what one more MWh in store during the step is worth
     limits: Floats | None = None  # (steps, branches, 4) as `Point.limit_prices`
-    links: dict[str, Floats] = field(default_factory=dict)  # multipliers of ramp and DC-line rows, (steps, devices)
+    links: dict[str, Floats] = field(default_factory=dict)  # multipliers of the devices' other rows, (steps, devices)
 
     def take(self, steps: Ints) -> "Prices":
         limits = None if self.limits is None else self.limits[steps]
@@ -46,6 +50,15 @@ class Guess:
 
     dispatch: Dispatch
     prices: Prices | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ResponsePolicy:
+    """How a secure dispatch answers a disturbance. Generators keep their voltage set-points, and storage its power."""
+
+    participation: Floats  # (generators,) d of the dissertation's (7.1); adds up to 1 in each island
+    wind_share: Floats  # (sites,) the fraction of the available wind that a site delivers
+    reserve_mw: Floats  # (generators,) how far each may move, up or down; inf where reserve is free
 
 
 @dataclass(frozen=True)
@@ -73,8 +86,8 @@ class Solution:
     status: Status
     dispatch: Dispatch  # finite, whatever the status
     prices: Prices
-    objective: float  # $: generation, terminal and shortage costs
-    cost: float  # $: generation alone
+    objective: float  # $: every cost item, and the terminal cost
+    cost: float  # $: delivered generation alone
     residuals: Residuals
     iterations: int = 0  # subproblems solved: QPs, LPs or nodes
     inner_iterations: int = 0  # interior-point or simplex iterations in all
@@ -82,6 +95,7 @@ class Solution:
     lower_bound: float | None = None
     message: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # a method's own figures, fit for JSON
+    policy: ResponsePolicy | None = None  # of a secure solution
 
     @property
     def usable(self) -> bool:

@@ -49,7 +49,7 @@ class Program:
     # a solve linear in the number of stages.
     stage: Ints
     exclusive: Ints  # (pairs, 2) the charge and discharge of one unit in one step; both have lower bound 0
-    ramp_changes: Ints  # variables within ±R at no cost, each in one link that makes it a generator's move
+    limit_slacks: Ints  # variables within ±R at no cost, each in one link that makes it a limit, with rhs 0
 
     def objective(self, x: Floats) -> float:
         value = np.zeros_like(x)

@@ -11,11 +11,16 @@ from scipy.sparse import csr_array
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.costs import Costs
 from grid.network import Network
-from opf.program import Products, Program
+from opf.program import Products, Program, total
 
 Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments)
 VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
 ProductTerm = tuple[Floats | float, Ints, Ints]  # coefficient, and two quantities of one segment each
+
+
+def earlier(quantity: Ints) -> Ints:
+    """A (steps, ...) quantity as it was one step before. The first step has none."""
+    return np.concatenate([np.full_like(quantity[:1], -1), quantity[:-1]])
 
 
 class _Columns:
@@ -53,7 +58,7 @@ class ProgramBuilder:
         self._voltage_entries = _Columns(float, int, int)
         self._products = _Columns(int, int, int, float)
         self._exclusive = _Columns(int, int)
-        self._ramp_changes = _Columns(int)
+        self._limit_slacks = _Columns(int)
 
     def add_block(self, network: Network, load: Complexes) -> int:
         self._networks.append(network)
@@ -115,11 +120,14 @@ class ProgramBuilder:
             self._higher_costs.append((columns[..., 0][present], higher[present]))
         return columns
 
-    def add_ramp_change(self, present: Bools, reach: Floats) -> Ints:
-        """A quantity within ±reach, for the move from one step to the next. It must enter one link, with rhs 0."""
-        change = self.add_quantity(present, -reach, reach)
-        self._ramp_changes.add(present, change[..., 0])
-        return change
+    def add_limits(
+        self, present: Bools, stage: Ints, terms: Sequence[Term], reach: Floats, centre: Floats | None = None
+    ) -> Ints:
+        """Rows that keep Σ terms within `reach` of `centre`. A solver may leave out those that are far from binding."""
+        slack = self.add_quantity(present, -reach, reach)
+        self._limit_slacks.add(present, slack[..., 0])
+        offset = [] if centre is None else [(-1.0, self.add_quantity(present, centre, centre))]
+        return self.add_links(present, stage, [*terms, (-1.0, slack), *offset])
 
     def add_links(
         self,
@@ -141,6 +149,11 @@ class ProgramBuilder:
             keep = present & (first[..., 0] >= 0) & (second[..., 0] >= 0)
             self._products.add(keep, rows, first[..., 0], second[..., 0], coefficient)
         return rows
+
+    def greatest(self, quantity: Ints) -> Floats:
+        """The largest size that a quantity can have."""
+        lower, upper, *_ = self._variables.arrays()
+        return total(np.maximum(-lower, upper), quantity)
 
     def add_exclusive(self, first: Ints, second: Ints) -> None:
         self._exclusive.add((first >= 0) & (second >= 0), first, second)
@@ -174,5 +187,5 @@ class ProgramBuilder:
             link_rhs=rhs,
             stage=stage,
             exclusive=np.stack(self._exclusive.arrays(), axis=1),
-            ramp_changes=self._ramp_changes.arrays()[0],
+            limit_slacks=self._limit_slacks.arrays()[0],
         )

@@ -1,18 +1,20 @@
 """The first step of a horizon, as both the formulation and the screening see it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.flows import sum_at_buses
 from grid.network import Network
-from opf.horizon.formulation import output_range
+from opf.devices import devices_of, fixed_injection_mva
+from opf.devices.kind import DeviceKind
+from opf.devices.ramps import output_range
 from opf.model.problem import HorizonProblem
-from opf.model.solution import Dispatch
+from opf.model.solution import Dispatch, ResponsePolicy
 from opf.secure.outages import after_outage
-from opf.secure.requirement import Outage, Policy, Requirement
+from opf.secure.requirement import Outage, Requirement
 
 _NO_WIND_MW = 1e-3
 
@@ -33,13 +35,19 @@ class AppliedStep:
     @cached_property
     def p_range_mw(self) -> tuple[Floats, Floats]:
         """A generator's answer to a disturbance obeys the same ramp limit as its schedule."""
-        lower, upper, _ = output_range(self.problem, reactive=False)
-        return lower[0], upper[0]
+        limits = output_range(self.problem)
+        return limits.least[0], limits.most[0]
 
     @cached_property
     def q_range_mvar(self) -> tuple[Floats, Floats]:
-        lower, upper, _ = output_range(self.problem, reactive=True)
-        return lower[0], upper[0]
+        limits = output_range(self.problem, reactive=True)
+        return limits.lower[0], limits.upper[0]
+
+    @cached_property
+    def held(self) -> list[tuple[DeviceKind, complex]]:
+        """The injections that stay as they are in every disturbance: a kind of device, and 1 or 1j for P or Q."""
+        kinds = [kind for kind in devices_of(self.problem) if kind.HOLDS_INJECTION]
+        return [(kind, part) for kind in kinds for part in (1, 1j) if {part, -part} & set(kind.INJECTS.values())]
 
     @cached_property
     def movable(self) -> Bools:
@@ -68,13 +76,13 @@ class AppliedStep:
         weights = np.where(np.bincount(self.island, weights)[self.island] > 0, weights, self.responsive)
         return weights / np.maximum(np.bincount(self.island, weights)[self.island], np.finfo(float).tiny)
 
-    def policy(self, dispatch: Dispatch, participation: Floats, reserve_mw: Floats) -> Policy:
+    def policy(self, dispatch: Dispatch, participation: Floats, reserve_mw: Floats) -> ResponsePolicy:
         share = np.divide(
             dispatch.wind_mw[0], self.forecast_mw, out=np.ones(len(self.problem.wind)), where=self.curtailable
         )
         if self.requirement.reserve_costs is None:
             reserve_mw = np.full(len(reserve_mw), np.inf)
-        return Policy(self.shares(participation), np.clip(share, 0, 1), reserve_mw)
+        return ResponsePolicy(self.shares(participation), np.clip(share, 0, 1), reserve_mw)
 
     def network_after(self, outage: Outage | None) -> Network:
         return after_outage(self.network, outage, self.requirement.rating_scale, self.requirement.voltage_margin_pu)
@@ -86,9 +94,19 @@ class AppliedStep:
     def wind_in(self, scenario: int | None) -> Floats:
         return self.forecast_mw if scenario is None else self.requirement.wind_mw[scenario]
 
-    def net_load_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
-        """(buses,) what is served, with any surplus of the generators that still run in `network`."""
-        surplus = sum_at_buses(
-            network.generators.bus, dispatch.surplus_mw[0] * network.live_generators, len(network.buses)
+    def steady_injection_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
+        """(buses,) all but the wind and the generators' output. A generator that is out in `network` has no surplus."""
+        ended = sum_at_buses(
+            network.generators.bus, dispatch.surplus_mw[0] * ~network.live_generators, len(network.buses)
         )
-        return (self.problem.load_mva[0] - dispatch.unserved_mva[0] + surplus) * network.islands.energised
+        return (_without_wind_mva(self.problem, dispatch) + ended) * network.islands.energised
+
+    def net_load_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
+        """(buses,) the part of that which is no decision: the load that is served, and any surplus."""
+        idle = {name: 0.0 for kind, _ in self.held for name in kind.INJECTS}
+        return -self.steady_injection_mva(dispatch.changed(**idle), network)
+
+
+@lru_cache(maxsize=2)  # every outage is screened at the same dispatch
+def _without_wind_mva(problem: HorizonProblem, dispatch: Dispatch) -> Complexes:
+    return fixed_injection_mva(problem, dispatch.changed(wind_mw=0.0))[0]

@@ -18,7 +18,8 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
 from grid.flows import sum_at_buses
-from opf.horizon.formulation import Layout, add_horizon
+from opf.devices.kind import DeviceKind, Layout
+from opf.horizon.formulation import add_horizon
 from opf.model.solution import Dispatch
 from opf.program import Program
 from opf.program.builder import ProgramBuilder, Term, VoltageTerm
@@ -39,7 +40,7 @@ class Member:
     p: Ints  # (generators,) a generator that is out keeps its variable, which injects nothing
     q: Ints
     wind_share: Ints  # (sites,)
-    storage: Ints  # (units,) net discharge
+    held: list[Ints]  # (devices,) the injection of each of `AppliedStep.held`
     holds: Bools  # (buses,) its own |V|² is the set-point
     set_point: Ints  # (buses,) |V|², where an outage has left no generator able to hold it
     sag: Ints  # (buses,) how far |V|² is from its set-point, where reactive power is saturated
@@ -96,8 +97,8 @@ def relaxation(step: AppliedStep, chain: Chain) -> Program:
 
 
 def _weigh(step: AppliedStep, program: Program, layout: Layout, levels: Levels | None) -> Program:
-    """(10.1a)."""
-    requirement, wind = step.requirement, layout.wind[0, :, 0]
+    """Weights cost against the value of wind and of headroom, as in the dissertation's equation (10.1a)."""
+    requirement, wind = step.requirement, layout["wind_mw"][0, :, 0]
     cost = requirement.cost_weight * program.cost
     value = np.broadcast_to(requirement.wind_value * step.network.base_mva * step.problem.step_h[0], wind.shape)
     cost[wind[wind >= 0], 0] -= value[wind >= 0]
@@ -108,11 +109,14 @@ def _weigh(step: AppliedStep, program: Program, layout: Layout, levels: Levels |
 
 def _fix(step: AppliedStep, program: Program, layout: Layout, planned: Dispatch | None) -> Program:
     """The first step's wind that may not be curtailed, and its shortage."""
-    lower, upper, wind = program.lower.copy(), program.upper.copy(), layout.wind[0, :, 0]
+    lower, upper, wind = program.lower.copy(), program.upper.copy(), layout["wind_mw"][0, :, 0]
     taken = wind[(wind >= 0) & ~step.curtailable]
     lower[taken] = upper[taken]
     if planned is not None:
-        for quantity, values in ((layout.unserved, planned.unserved_mva.real), (layout.surplus, planned.surplus_mw)):
+        for quantity, values in (
+            (layout["unserved_mva"], planned.unserved_mva.real),
+            (layout["surplus_mw"], planned.surplus_mw),
+        ):
             present = quantity[0, :, 0] >= 0
             columns = quantity[0, present, 0]
             lower[columns] = upper[columns] = values[0, present] / step.network.base_mva
@@ -164,10 +168,11 @@ def _add_member(
         bus=problem.wind.bus,
         injection=wind,
     )
-    power = (1 + _WIDENING) * problem.storage.power_mw / base
-    storage = builder.add_quantity(
-        layout.charge[0, :, 0] >= 0, -power, power, block=block, bus=problem.storage.bus, injection=1
-    )
+    copies = []
+    for kind, part in step.held:
+        sizes = [builder.greatest(quantity) for _, quantity in _injection_terms(layout, kind, part)]
+        most = (1 + _WIDENING) * np.max(sizes, axis=0)
+        copies.append(builder.add_quantity(most > 0, -most, most, block=block, bus=kind.bus, injection=part))
 
     widening = 0.0 if first else _WIDENING
     islands = np.bincount(step.island, step.responsive) > 0
@@ -180,7 +185,7 @@ def _add_member(
         p,
         q,
         wind_share,
-        storage,
+        copies,
         holds & set_points,
         set_point=builder.add_quantity(set_points & ~holds, 0.0, network.buses.vm_max_pu**2 + _WIDENING),
         sag=builder.add_quantity(side != 0, 0.0, network.buses.vm_max_pu**2),
@@ -190,6 +195,12 @@ def _add_member(
         reserve=builder.add_quantity(priced, -reach, reach),
         room=builder.add_quantity(np.stack([priced, priced]), 0.0, 2 * reach),
     )
+
+
+def _injection_terms(layout: Layout, kind: DeviceKind, part: complex) -> list[Term]:
+    """A kind's active or reactive injection in the first step."""
+    shares = {name: (sign / part).real for name, sign in kind.INJECTS.items()}
+    return [(share, layout[name][0]) for name, share in shares.items() if share]
 
 
 def _reach(step: AppliedStep) -> Floats:
@@ -208,7 +219,7 @@ def _tie_generators(
     builder: ProgramBuilder, step: AppliedStep, layout: Layout, before: Member | None, member: Member, stage: int
 ) -> None:
     """The policy (7.1) with the change of losses α, common voltage set-points (7.2g), and (9.1g)."""
-    terms: list[Term] = [(1.0, member.p), (-1.0, layout.p[0] if before is None else before.p)]
+    terms: list[Term] = [(1.0, member.p), (-1.0, layout["p_mw"][0] if before is None else before.p)]
     shift, shares = member.shift[step.island], _fixed_shares(step)
     if not step.requirement.optimise_participation:
         terms.append((-shares, np.where(shares[:, None] > 0, shift, -1)))
@@ -243,17 +254,14 @@ def _limit_sag(builder: ProgramBuilder, member: Member, saturated: Ints, stage: 
 def _tie_devices(
     builder: ProgramBuilder, step: AppliedStep, layout: Layout, before: Member | None, member: Member, stage: int
 ) -> None:
-    """Each site delivers the same fraction of its wind, and each storage unit the same power."""
-    wind: list[Term]
-    storage: list[Term]
-    if before is None:
-        wind = [(step.forecast_mw / step.network.base_mva, member.wind_share), (-1.0, layout.wind[0])]
-        storage = [(1.0, member.storage), (-1.0, layout.discharge[0]), (1.0, layout.charge[0])]
-    else:
-        wind = [(1.0, member.wind_share), (-1.0, before.wind_share)]
-        storage = [(1.0, member.storage), (-1.0, before.storage)]
-    builder.add_links(step.curtailable, stage, wind)
-    builder.add_links(member.storage[:, 0] >= 0, stage, storage)
+    """Each site delivers the same fraction of its wind, and each device that holds its injection the same power."""
+    wind: list[Term] = [(step.forecast_mw / step.network.base_mva, member.wind_share), (-1.0, layout["wind_mw"][0])]
+    builder.add_links(
+        step.curtailable, stage, [(1.0, member.wind_share), (-1.0, before.wind_share)] if before else wind
+    )
+    for at, copy in enumerate(member.held):
+        original = [(1.0, before.held[at])] if before else _injection_terms(layout, *step.held[at])
+        builder.add_links(copy[:, 0] >= 0, stage, [(-1.0, copy), *original])
 
 
 def _limit_move(builder: ProgramBuilder, before: Member | None, member: Member, stage: int) -> None:
@@ -269,7 +277,7 @@ def _limit_move(builder: ProgramBuilder, before: Member | None, member: Member, 
 
 
 def _add_reserve(builder: ProgramBuilder, step: AppliedStep, first: Member, costs: Costs) -> Ints:
-    """The second term of (8.1a)."""
+    """Each generator's reserve and its cost, the second term of the dissertation's equation (8.1a)."""
     per_unit = costs.per_unit(step.network.base_mva, step.problem.step_h[0])
     holds = step.responsive if step.requirement.optimise_participation else _fixed_shares(step) > 0
     least = np.full(len(holds), -_WIDENING * step.requirement.optimise_participation)

@@ -9,12 +9,12 @@ import numpy as np
 from opf.horizon.assessment import assess
 from opf.horizon.translation import read_dispatch
 from opf.model.options import SolveOptions
-from opf.model.solution import Dispatch, Guess, Solution, Timings
+from opf.model.solution import Dispatch, Guess, ResponsePolicy, Solution, Timings
 from opf.program import Point
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain, state_chain
 from opf.secure.points import read_policy, read_secure_prices, saturation_at, write_chain_point
-from opf.secure.requirement import Disturbance, Policy
+from opf.secure.requirement import Disturbance
 from opf.starts import starting_point
 
 
@@ -23,7 +23,7 @@ class Attempt:
     chain: Chain
     point: Point
     solution: Solution  # its objective is the chain's: reserve and the value of wind are in it
-    policy: Policy
+    policy: ResponsePolicy
     reserve_cost: float  # $
 
     @property
@@ -41,7 +41,7 @@ def attempt(
     planned: Dispatch | None,
     options: SolveOptions,
     guess: Guess | None = None,
-    policy: Policy | None = None,
+    policy: ResponsePolicy | None = None,
 ) -> Attempt:
     """Without a guess, AC-QP starts from `options.start` of the whole chain: by default, the scenario SOCP."""
     began = perf_counter()
@@ -61,10 +61,14 @@ def attempt(
         point, solution = _solve_ac(step, chain, options, start, warm, perf_counter() - began)
     policy = read_policy(step, chain, point, solution.dispatch)
     costs, hours = step.requirement.reserve_costs, step.problem.step_h[0]
-    reserve_cost = 0.0 if costs is None else float(hours * costs(policy.reserve_mw).sum())
+    hourly = np.zeros(solution.dispatch.p_mw.shape)
+    hourly[0] = 0.0 if costs is None else costs(policy.reserve_mw)
+    dispatch, reserve_cost = solution.dispatch.changed(reserve_cost_per_h=hourly), float(hours * hourly.sum())
     wind_value = float(hours * (step.requirement.wind_value * solution.dispatch.wind_mw[0]).sum())
     objective = step.requirement.cost_weight * (solution.objective + reserve_cost) - wind_value
-    return Attempt(chain, point, replace(solution, objective=objective), policy, reserve_cost)
+    return Attempt(
+        chain, point, replace(solution, dispatch=dispatch, objective=objective, policy=policy), policy, reserve_cost
+    )
 
 
 def _solve_ac(
@@ -91,7 +95,7 @@ def _solve_dc(step: AppliedStep, chain: Chain, options: SolveOptions) -> tuple[P
 
     began = perf_counter()
     outcome = solve_dc(chain.program, block_names=block_names(step, chain))
-    solution = read_solution(step.problem, chain.layout, outcome, options)
+    solution = read_solution(step.problem, chain.program, chain.layout, outcome, options)
     prices = read_secure_prices(step, chain, outcome.point)
     return outcome.point, replace(solution, prices=prices, timings=Timings(qp_s=perf_counter() - began))
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.model.solution import Dispatch
+from opf.model.solution import Dispatch, ResponsePolicy
 from opf.secure.applied_step import AppliedStep
-from opf.secure.requirement import Disturbance, NetworkModel, Outage, Policy
+from opf.secure.requirement import Disturbance, NetworkModel, Outage
 from opf.secure.response import LIMITS, Screening, screen
 
 
@@ -57,7 +57,7 @@ def total_error_mw(step: AppliedStep) -> Floats:
 
 
 def screen_contingencies(
-    step: AppliedStep, dispatch: Dispatch, policy: Policy, outages: Sequence[Outage], tolerance_pu: float
+    step: AppliedStep, dispatch: Dispatch, policy: ResponsePolicy, outages: Sequence[Outage], tolerance_pu: float
 ) -> ContingencyScreening:
     requirement = step.requirement
     order = canonical_order(requirement.wind_mw)
@@ -77,7 +77,7 @@ def screen_contingencies(
 def violation_rates(
     step: AppliedStep,
     dispatch: Dispatch,
-    policy: Policy,
+    policy: ResponsePolicy,
     outages: Collection[Outage],
     wind_mw: Floats,
     model: NetworkModel,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.horizon.formulation import Layout
+from opf.devices.kind import Layout
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder, Term
 from opf.secure.applied_step import AppliedStep
@@ -44,7 +44,7 @@ def add_levels(builder: ProgramBuilder, step: AppliedStep, layout: Layout) -> Le
     lower, upper = np.where(present, lower, -1), np.where(present, upper, 1)
     levels = Levels(builder.add_quantity(present, -_BEYOND, _BEYOND), (upper + lower) / 2, (upper - lower) / 2)
     count = len(live)
-    for part, output in ((slice(count), layout.p[0]), (slice(count, 2 * count), layout.q[0])):
+    for part, output in ((slice(count), layout["p_mw"][0]), (slice(count, 2 * count), layout["q_mvar"][0])):
         terms: list[Term] = [(1.0, output), (-levels.half_range[part], levels.quantity[part])]
         builder.add_links(present[part], 0, terms, levels.middle[part])
     part, voltage = slice(2 * count, None), [(1.0, 0, np.arange(len(buses)))]

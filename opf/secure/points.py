@@ -7,19 +7,19 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from opf.horizon.translation import read_prices, spread, write_point
-from opf.model.solution import Dispatch, Guess, Prices
+from opf.model.solution import Dispatch, Guess, Prices, ResponsePolicy
 from opf.program import Point, total
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain
 from opf.secure.outages import holds_voltage
-from opf.secure.requirement import Disturbance, Policy
+from opf.secure.requirement import Disturbance
 from opf.secure.response import respond
 
 _LEAST_SAG_PU = 1e-7
 _LEAST_RESERVE_PU = 1e-2  # at 0, a product of reserve and move has no slope
 
 
-def read_policy(step: AppliedStep, chain: Chain, point: Point, dispatch: Dispatch) -> Policy:
+def read_policy(step: AppliedStep, chain: Chain, point: Point, dispatch: Dispatch) -> ResponsePolicy:
     participation = step.requirement.participation
     if chain.members and step.requirement.optimise_participation:
         participation = total(point.x, chain.members[0].weight)
@@ -35,7 +35,9 @@ def read_secure_prices(step: AppliedStep, chain: Chain, point: Point) -> Prices:
     return read_prices(step.problem, chain.layout, point)
 
 
-def saturation_at(step: AppliedStep, disturbances: Sequence[Disturbance], dispatch: Dispatch, policy: Policy) -> Ints:
+def saturation_at(
+    step: AppliedStep, disturbances: Sequence[Disturbance], dispatch: Dispatch, policy: ResponsePolicy
+) -> Ints:
     """The buses that the power flow finds at a reactive limit, as `state_chain` takes them."""
     saturation = np.zeros((len(disturbances), len(step.network.buses)), int)
     for row, disturbance in zip(saturation, disturbances, strict=True):
@@ -47,13 +49,13 @@ def saturation_at(step: AppliedStep, disturbances: Sequence[Disturbance], dispat
     return saturation
 
 
-def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Policy) -> Point:
+def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: ResponsePolicy) -> Point:
     """Each disturbance starts from its power flow at the guess."""
     program, dispatch, base = chain.program, guess.dispatch, step.network.base_mva
     point = write_point(step.problem, program, chain.layout, guess)
     if chain.levels is not None:
         spread(program, point.x, chain.levels.quantity, chain.levels.of(dispatch, base))
-    moves = []
+    moves, held = [], [(kind.injection_mva(dispatch)[0] / part).real / base for kind, part in step.held]
     for disturbance, member in zip(chain.disturbances, chain.members, strict=True):
         network, wind = step.network_after(disturbance.outage), step.wind_in(disturbance.scenario)
         response = respond(step, dispatch, policy, network, wind[None], "ac")
@@ -68,7 +70,7 @@ def write_chain_point(step: AppliedStep, chain: Chain, guess: Guess, policy: Pol
             (member.p, dispatch.p_mw[0] / base + policy.participation * move[step.island]),
             (member.q, response.q_mvar[0] / base),
             (member.wind_share, policy.wind_share),
-            (member.storage, (dispatch.discharge_mw[0] - dispatch.charge_mw[0]) / base),
+            *zip(member.held, held, strict=True),
             (member.sag, abs(abs(dispatch.voltage_pu[0]) ** 2 - abs(response.voltage_pu[0]) ** 2)),
             (member.set_point, abs(dispatch.voltage_pu[0]) ** 2),
         ):

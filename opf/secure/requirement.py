@@ -1,4 +1,4 @@
-"""What the first step of a horizon must withstand, and how the system answers it."""
+"""What the first step of a horizon must withstand."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -56,12 +56,3 @@ class Requirement:
     def optimise_reserves(self) -> bool:
         """Whether each generator's reserve is a decision of its own."""
         return self.optimise_participation and self.reserve_costs is not None
-
-
-@dataclass(frozen=True, eq=False)
-class Policy:
-    """The answer to a disturbance. Generators keep their voltage set-points, and storage keeps its power."""
-
-    participation: Floats  # (generators,) d of (7.1); adds up to 1 in each island
-    wind_share: Floats  # (sites,) the fraction of the available wind that a site delivers
-    reserve_mw: Floats  # (generators,) how far each may move, up or down; inf where reserve is free

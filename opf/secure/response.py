@@ -9,10 +9,10 @@ from grid.flows import angle_differences_rad, sum_at_buses
 from grid.limits import limit_excesses, outside
 from grid.network import Network
 from grid.powerflow import power_flow
-from opf.model.solution import Dispatch
+from opf.model.solution import Dispatch, ResponsePolicy
 from opf.secure.applied_step import AppliedStep
 from opf.secure.outages import without_reactive_limits
-from opf.secure.requirement import NetworkModel, Outage, Policy
+from opf.secure.requirement import NetworkModel, Outage
 
 _VALUES_AT_ONCE = 500_000  # scenarios × branches: bounds the memory
 # Each kind of limit, and what its elements are.
@@ -60,13 +60,16 @@ class Screening:
 
 
 def respond(
-    step: AppliedStep, dispatch: Dispatch, policy: Policy, network: Network, wind_mw: Floats, model: NetworkModel
+    step: AppliedStep,
+    dispatch: Dispatch,
+    policy: ResponsePolicy,
+    network: Network,
+    wind_mw: Floats,
+    model: NetworkModel,
 ) -> Response:
     """(7.1), with the change of losses shared in the same way. Only a reactive limit may be enforced."""
-    problem, count = step.problem, len(network.buses)
-    stored = sum_at_buses(problem.storage.bus, dispatch.discharge_mw[0] - dispatch.charge_mw[0], count)
-    injection = sum_at_buses(problem.wind.bus, policy.wind_share * wind_mw, count) + stored
-    injection = injection - step.net_load_mva(dispatch, network)
+    injection = sum_at_buses(step.problem.wind.bus, policy.wind_share * wind_mw, len(network.buses))
+    injection = injection + step.steady_injection_mva(dispatch, network)
     if model == "dc":
         return _respond_dc(step, network, injection.real, dispatch.p_mw[0], policy)
     flow = power_flow(
@@ -76,12 +79,14 @@ def respond(
         dispatch.q_mvar[0],
         dispatch.voltage_pu[0],
         participation=policy.participation,
-        active_limits=False,
+        p_range_mw=(-np.inf, np.inf),
     )
     return Response(flow.converged, flow.voltage_pu, flow.p_mw, flow.q_mvar)
 
 
-def _respond_dc(step: AppliedStep, network: Network, injection_mw: Floats, p_mw: Floats, policy: Policy) -> Response:
+def _respond_dc(
+    step: AppliedStep, network: Network, injection_mw: Floats, p_mw: Floats, policy: ResponsePolicy
+) -> Response:
     from opf.convex.linear_network import LinearNetwork
 
     linear, bus, count = LinearNetwork(network), network.generators.bus, len(network.buses)
@@ -96,7 +101,7 @@ def _respond_dc(step: AppliedStep, network: Network, injection_mw: Floats, p_mw:
 def screen(
     step: AppliedStep,
     dispatch: Dispatch,
-    policy: Policy,
+    policy: ResponsePolicy,
     outage: Outage | None,
     wind_mw: Floats,
     model: NetworkModel,

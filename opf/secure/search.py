@@ -145,7 +145,7 @@ class _Search:
         return None
 
     def _add(self, current: Attempt, disturbance: Disturbance) -> Attempt | None:
-        """None if there is no use in trying."""
+        """Solve with one more disturbance. Returns None if there is no use in trying."""
         self.tried.append(disturbance)
         if self._out_of_time() or self._no_responsive_generator(disturbance):
             return None

@@ -38,7 +38,7 @@ class _Search:
             self.point, self.start_message = first_point(problem, program, self.layout, options.start, guess)
         self.start_s, self.power_flow_s = perf_counter() - began, 0.0
         self.solver = LpSolver(np.inf if options.time_limit_s is None else began + options.time_limit_s)
-        self.subproblem = Subproblem(program, options.slp, self.solver, _dearest_offer(problem))
+        self.subproblem = Subproblem(program, options.slp, self.solver, _highest_offer(problem))
         self.best: Solution | None = None
         self.passes = self.raises = self.lps = 0
 
@@ -153,7 +153,7 @@ class _Search:
         )
 
 
-def _dearest_offer(problem: HorizonProblem) -> float:
+def _highest_offer(problem: HorizonProblem) -> float:
     """Table I's largest linear cost coefficient, in $ per p.u. for one step. It is at least 1 $/MWh."""
     fleets = [(network.generators.costs, network.live_generators) for network in set(problem.networks)]
     price = max(abs(costs.polynomial[:, 1] + costs.jumps.sum(axis=1))[live].max(initial=1) for costs, live in fleets)

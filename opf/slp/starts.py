@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf.horizon.formulation import Layout
+from opf.devices.kind import Layout
 from opf.horizon.translation import write_point
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem

@@ -36,11 +36,11 @@ class Iterate:
 class Subproblem:
     """Columns: offers, Δv, then slacks. Rows: P and Q balance, links, then voltage, flow and angle limits."""
 
-    def __init__(self, program: Program, options: SlpOptions, solver: LpSolver, dearest: float) -> None:
+    def __init__(self, program: Program, options: SlpOptions, solver: LpSolver, highest_offer: float) -> None:
         self.program, self.circuit, self.solver = program, Circuit(program), solver
         self.limits = Limits(self.circuit, options.monitor_loading, options.branch_limit == "current")
-        self.penalty_unit = dearest  # $ per p.u.
-        self._options, self._cost_unit = options, dearest
+        self.penalty_unit = highest_offer  # $ per p.u.
+        self._options, self._cost_unit = options, highest_offer
         self._injection = program.injection_matrix()
         self._devices = vstack([-self._injection.real, -self._injection.imag, program.links], format="csc")
         self._closed = np.zeros(program.exclusive.shape, bool)

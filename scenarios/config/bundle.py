@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from grid.cases import find_case
-from grid.files import read_bytes, write_atomically
+from grid.files import MAX_FILE_MB, read_bytes, write_atomically
 from scenarios.config.root import Config
 from scenarios.config.schema import find_all
 from scenarios.config.yaml_input import dump_yaml
-from scenarios.tables.formats import MAX_FILE_MB
 
 CONFIG_FILE = "config.yaml"
 SETTINGS = "configuration"  # among the hashes

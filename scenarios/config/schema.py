@@ -18,6 +18,8 @@ from pydantic import (
 
 from grid.files import user_path
 
+SAME_TIME_H = 1e-7  # sums of steps differ by rounding
+
 Model = TypeVar("Model", bound=BaseModel)
 Found = TypeVar("Found")
 Positive = Annotated[float, Field(gt=0, le=1e15)]

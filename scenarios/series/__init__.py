@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from grid.arrays import Floats
+from scenarios.config.schema import SAME_TIME_H
 
 # From the n + 1 edges of n intervals to each column's mean over each of them, (n, columns).
 Signal = Callable[[Floats], Floats]
-SAME_TIME_H = 1e-7  # sums of steps differ by rounding
 
 
 def split(edges_h: Floats, breaks_h: Floats) -> Floats:

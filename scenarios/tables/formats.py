@@ -14,13 +14,11 @@ from typing import Any
 import numpy as np
 
 from grid.errors import InputError
-from grid.files import decode, file_version, find_encoding, read_bytes
+from grid.files import MAX_FILE_MB, decode, file_version, find_encoding, read_bytes
 from scenarios.config.sections.profiles import TableFile
 from scenarios.tables.headers import squashed
 from scenarios.tables.layout import MAX_CELLS, Row, filled_cells, is_value, refuse_repeated, tabulate, too_large
 from scenarios.tables.table import Table
-
-MAX_FILE_MB = 1000
 
 
 def read_table(source: TableFile | Path) -> Table:

@@ -28,6 +28,8 @@ from scenarios.world.events import Event, EventReader, storage_available, with_e
 from scenarios.world.timeline import Timeline
 from scenarios.world.weather import Weather, load_weather, site_weather
 
+ON_EDGE = 1e-6  # of a step
+
 
 @dataclass(frozen=True, eq=False)
 class World:
@@ -40,6 +42,7 @@ class World:
     is_solar: Bools
     storage: StorageUnits
     initial_mwh: Floats
+    initial_mw: Floats  # (generators,) NaN where it is not given
     ramps: Ramps | None
     participation: Floats  # (generators,) weights
     weather: dict[Quantity, Weather]  # before events
@@ -73,8 +76,23 @@ class World:
     def network_at(self, t_h: float) -> Network:
         return self.timeline.during(self.events, t_h, t_h)
 
-    def storage_available_at(self, t_h: float) -> Bools:
-        return storage_available(self.events, len(self.storage), t_h, t_h)
+    def networks(self, edges_h: Floats) -> tuple[Network, ...]:
+        """The plant keeps the network of each interval's start."""
+        return tuple(map(self.network_at, edges_h[:-1]))
+
+    def storage_available(self, edges_h: Floats) -> Bools:
+        return np.array([storage_available(self.events, len(self.storage), t_h, t_h) for t_h in edges_h[:-1]])
+
+    @cached_property
+    def plant_steps_per_step(self) -> int:
+        """The configured plant step is divided as little as puts every event on an edge, but not below a minute.
+
+        Every row of the tables is then one state of the network, and all have one length.
+        """
+        time = self.config.time
+        changes, finest = self.change_times_h / time.plant_step_h, max(int(time.plant_step_h * 60 + ON_EDGE), 1)
+        fitting = (k for k in range(1, finest) if np.allclose(changes * k, np.round(changes * k), 0, ON_EDGE))
+        return time.plant_steps_per_step * next(fitting, finest)
 
     @cached_property
     def change_times_h(self) -> Floats:
@@ -85,7 +103,7 @@ class World:
         return self._within_run(times)
 
     @cached_property
-    def surprise_times_h(self) -> Floats:
+    def unannounced_times_h(self) -> Floats:
         """The changes that were not known beforehand."""
         starts = [event.start_h for event in self.events if not event.announced]
         return self._within_run(starts + [event.end_h for event in self.events if not event.end_known])
@@ -144,6 +162,7 @@ def _build(config: Config) -> World:
         is_solar=is_solar,
         storage=storage,
         initial_mwh=initial_mwh,
+        initial_mw=adjustments.initial_output_mw(network, rows),
         ramps=adjustments.build_ramps(case, network, config.generators, rows),
         participation=adjustments.build_participation(case, network, config.generators, rows),
         weather=weather,

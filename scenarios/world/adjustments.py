@@ -129,6 +129,10 @@ def build_ramps(case: Case, network: Network, settings: GeneratorSettings, rows:
     return Ramps(active, reactive)
 
 
+def initial_output_mw(network: Network, rows: GeneratorRows) -> Floats:
+    return _overridden(np.full(len(network.generators), np.nan), rows, "initial_mw")
+
+
 def build_participation(case: Case, network: Network, settings: GeneratorSettings, rows: GeneratorRows) -> Floats:
     size = _size_mw(network)
     if listed := any(row.participation is not None for _, row in rows):

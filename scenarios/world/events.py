@@ -58,6 +58,15 @@ def with_events(signal: Signal, events: Sequence[Event], kind: str, edges_h: Flo
     return average(values, pieces, edges_h)
 
 
+def without_events(values: Floats, events: Sequence[Event], start_h: float, end_h: float) -> Floats:
+    """Undo what load steps or wind drops did, on average, between two times. A drop to nothing cannot be undone."""
+    for event in reversed(events):
+        share = max(min(event.end_h, end_h) - max(event.start_h, start_h), 0) / (end_h - start_h)
+        change = 0 if event.change_mva is None else share * event.change_mva
+        values[:, event.targets] = (values[:, event.targets] - change) / (1 + share * (event.factor - 1) or 1)
+    return values
+
+
 def storage_available(events: Sequence[Event], units: int, start_h: float, end_h: float) -> Bools:
     available = np.ones(units, bool)
     for event in events:

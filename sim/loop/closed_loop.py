@@ -8,13 +8,12 @@ import pyarrow as pa
 
 from controllers import Controller, RecedingHorizon, System, TerminalPolicy
 from controllers.security.figures import run_summary
-from controllers.security.solver import SecureSolver, is_secure
 from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.models import UserModel
 from grid.errors import InputError
 from scenarios.config.loading import ConfigSource, Overrides, load_config
-from scenarios.world import World, build_world
+from scenarios.world import build_world
 from sim.loop.processes import ClosedLoop
 from sim.output.folder import plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
@@ -49,7 +48,10 @@ def simulate(
         raise InputError("resume needs the folder of the run, and cannot go with overwrite")
     world = build_world(load_config(config, overrides))
     forecaster = build_forecaster(world, load_forecast, wind_forecast, solar_forecast)
-    loop = ClosedLoop(world, forecaster, build_controller(world, controller, terminal))
+    system = System.of(world, terminal)
+    loop = ClosedLoop(world, system, forecaster, (controller or RecedingHorizon)(system))
+    if (terminal or system.security) and not isinstance(loop.controller, RecedingHorizon):
+        raise InputError("a terminal policy or security needs a controller that is derived from RecedingHorizon")
     parts = {"controller": controller, "terminal": terminal}
     models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast}
     plug_ins = {
@@ -90,28 +92,12 @@ def _run(
     return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 
 
-def build_controller(
-    world: World,
-    controller: Callable[[System], Controller] | None = None,
-    terminal: Callable[[System], TerminalPolicy] | None = None,
-) -> Controller:
-    """The terminal policy and the security settings act on `RecedingHorizon` and on what is derived from it."""
-    system = System.of(world)
-    built = (controller or RecedingHorizon)(system)
-    if isinstance(built, RecedingHorizon):
-        built.policy = terminal(system) if terminal else built.policy
-        built.secure = SecureSolver(world) if is_secure(world.config) else None
-    elif terminal is not None or is_secure(world.config):
-        raise InputError("a terminal policy or security needs a controller that is derived from RecedingHorizon")
-    return built
-
-
 def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
     world, cadence = loop.world, loop.cadence
-    summary = totals(steps, cadence.step_h, world, loop.plant.state.stored_mwh)
+    summary = totals(steps, cadence, loop.system, world, loop.plant.state)
     actual = steps.groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
     regular = plans[plans.step % cadence.ratio == 0]
     summary["forecast_error"] = error_by_lead(regular, actual, world.config.time.step_h)
-    if isinstance(loop.controller, RecedingHorizon) and loop.controller.secure is not None:
-        summary |= run_summary(world.config, steps)
+    if loop.system.security is not None:
+        summary |= run_summary(steps, world.config.controller.method == "scenario") | loop.outages
     return summary

@@ -3,35 +3,36 @@
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeGuard
 
 import pyarrow as pa
 
-from controllers.decision import Controller, Decision, State
-from controllers.observation import Observation, System
+from controllers import Controller, RecedingHorizon, System
+from controllers.decision import Decision, State
+from controllers.security.figures import outages_so_far
 from forecasts.forecaster import Forecaster
 from grid.errors import InputError
 from scenarios.world import World
 from sim.clock import Cadence, Environment, Process, Turn, Wake
-from sim.output.tables import COLUMNS
-from sim.plant import Plant, PlantState
-from sim.plant.outcome import Actuals
+from sim.output.tables import RESERVED_STEP_COLUMNS
+from sim.plant import Plant
 from sim.recording.recorder import Recorder
 
 
 class ClosedLoop:
-    def __init__(self, world: World, forecaster: Forecaster, controller: Controller) -> None:
-        self.world, self.forecaster, self.controller = world, forecaster, controller
-        self.plant = Plant(System.of(world), world.participation)
+    def __init__(self, world: World, system: System, forecaster: Forecaster, controller: Controller) -> None:
+        self.world, self.system, self.forecaster, self.controller = world, system, forecaster, controller
+        self.plant = Plant(system, world.participation)
         self.cadence = Cadence.of(world)
         self.recorder = Recorder(world, self.cadence)
         self.first_step = 0
+        self.outages: dict[str, list[str]] = {}  # those that a secure controller has not covered
         self._columns: list[str] | None = None  # those that the controller adds to the steps table
 
     def run(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> None:
         """Run to the end, and hand each step's rows to `keep`."""
         self.env = Environment(self.first_step)
-        self._surprise = self.env.event()
+        self._unannounced = self.env.event()
         processes = self._actuals(), self._forecasts(), self._control(), self._physics(), self._records(keep)
         if self.first_step < self.cadence.steps:
             self.env.run_processes(processes, until_step=self.cadence.steps)
@@ -44,22 +45,20 @@ class ClosedLoop:
         return (Wake(self.env, step, turn) for step in range(self.first_step, self.cadence.steps))
 
     def _until_next_decision(self, turn: Turn) -> Process:
-        yield Wake(self.env, self.cadence.next_control_edge(self.step), Turn.ACTUALS) | self._surprise
+        yield Wake(self.env, self.cadence.next_control_edge(self.step), Turn.ACTUALS) | self._unannounced
         yield Wake(self.env, self.step, turn)
 
     def _actuals(self) -> Process:
         """The true load, wind and network of the step."""
         world, cadence = self.world, self.cadence
-        surprises = {cadence.first_step_from(time_h) for time_h in world.surprise_times_h}
+        unannounced = {cadence.first_step_from(time_h) for time_h in world.unannounced_times_h}
         for turn in self._each_step(Turn.ACTUALS):
             yield turn
-            edges = cadence.edges_h(self.step)
-            network, storage = world.network_at(edges[0]), world.storage_available_at(edges[0])
-            self._true = Actuals(network, world.load_mva(edges)[0], world.wind_mw(edges)[0], storage)
+            self._actual = self.system.problem(self.plant.observe(cadence.edges_h(self.step)), world)
             between_solves = self.step % cadence.ratio != 0
-            if between_solves and self.step in surprises and world.config.controller.resolve_on_surprise:
-                self._surprise.succeed()
-                self._surprise = self.env.event()
+            if between_solves and self.step in unannounced and world.config.controller.resolve_on_surprise:
+                self._unannounced.succeed()
+                self._unannounced = self.env.event()
 
     def _forecasts(self) -> Process:
         """What is believed now: the latest weather issue, and the events known so far."""
@@ -72,12 +71,11 @@ class ClosedLoop:
         """Set-points, from the plant's measured state and the forecast alone."""
         yield Wake(self.env, self.step, Turn.CONTROLLER)
         while True:
-            began, cadence, state = perf_counter(), self.cadence, self.plant.state
+            began, cadence = perf_counter(), self.cadence
             edges = cadence.horizon_edges_h(self.step, self.world.config.horizon_steps(self.step // cadence.ratio))
-            observation = Observation(edges, state.stored_mwh.copy(), state.p_mw.copy(), state.q_mvar.copy())
-            self._decision = self._checked(self.controller.decide(observation, self._forecast))
+            self._decision = self._checked(self.controller.decide(self.plant.observe(edges), self._forecast))
             self._solve_s: float | None = perf_counter() - began
-            self.plant.receive(self._decision.set_points, edges[1] - edges[0])
+            self.outages = outages_so_far(self.outages, self._decision.attempts)
             yield from self._until_next_decision(Turn.CONTROLLER)
 
     def _physics(self) -> Process:
@@ -85,7 +83,7 @@ class ClosedLoop:
         for turn in self._each_step(Turn.PLANT):
             yield turn
             began = perf_counter()
-            self._outcome = self.plant.operate(self._true, self.cadence.step_h)
+            self._outcome = self.plant.operate(self._actual, self._decision.set_points)
             self._plant_s = perf_counter() - began
 
     def _records(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> Process:
@@ -101,7 +99,7 @@ class ClosedLoop:
             raise InputError(f"the controller returned {type(decision).__name__}; return a controllers.Decision")
         if self._columns is None:
             self._columns = list(decision.columns)
-            if taken := decision.columns.keys() & set(COLUMNS["steps"]):
+            if taken := decision.columns.keys() & RESERVED_STEP_COLUMNS:
                 raise InputError(f"the controller's column {min(taken)!r} is one of the steps table's own; rename it")
         if unknown := decision.columns.keys() - self._columns:
             raise InputError(f"the controller added the column {min(unknown)!r} late; name it in the first decision")
@@ -111,17 +109,27 @@ class ClosedLoop:
         """All that the next control step needs, once the current one is recorded."""
         return {
             "step": self.step + 1,
-            "plant": vars(self.plant.state),
+            "plant": self.plant.state,
             "controller": self.controller.state(),
+            "built_in": RecedingHorizon.state(self.controller) if self._replaces_state(self.controller) else None,
+            "outages": self.outages,
             "violations_lasted_h": self.recorder.log.lasted_h,
             "columns": self._columns,
         }
 
     def restore(self, state: State) -> None:
         self.first_step, self._columns = int(state["step"]), state["columns"].tolist()
-        self.plant.state = PlantState(**state["plant"])
+        self.plant.state |= state["plant"]
+        self.outages = {key: names.tolist() for key, names in state.get("outages", {}).items()}
+        if "built_in" in state and self._replaces_state(self.controller):
+            RecedingHorizon.restore(self.controller, state["built_in"])
         self.controller.restore(state.get("controller", {}))
         self.recorder.log.lasted_h = state["violations_lasted_h"]
+
+    @staticmethod
+    def _replaces_state(controller: Controller) -> TypeGuard[RecedingHorizon]:
+        """A subclass that saves its own state need not know that the built-in controller has some too."""
+        return isinstance(controller, RecedingHorizon) and type(controller).state is not RecedingHorizon.state
 
 
 def _number(column: str, value: Any) -> float:

@@ -19,6 +19,8 @@ from grid.files import write_atomically
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 
+Summary = dict[str, Any]
+
 
 def package_version() -> str:
     """A checkout's own, if this is one; otherwise the installed distribution's."""

@@ -10,9 +10,8 @@ from grid.files import draft_of, user_path
 from grid.messages import listed
 from scenarios.config.bundle import bundle
 from scenarios.config.root import Config
-from sim.output.folder import SUMMARY, claimed, read_summary
+from sim.output.folder import SUMMARY, Summary, claimed, read_summary
 from sim.output.store import FolderStore, MemoryStore, Store
-from sim.recording.summary import Summary
 
 Folder = str | PathLike[str]
 

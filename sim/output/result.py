@@ -14,30 +14,21 @@ import pyarrow.parquet as pq
 from grid.errors import InputError
 from grid.files import user_path
 from sim.output.folder import read_summary
-from sim.output.tables import Schemas
-
-
-def _table(name: str) -> Any:
-    return property(lambda result: result.table(name), doc=f"The `{name}` table, as a DataFrame.")
+from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A table is read when it is first used."""
+    """Each table is an attribute, such as `result.steps`, and is read when it is first used."""
 
     summary: dict[str, Any]
     folder: Path | None
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
-    steps = _table("steps")
-    buses = _table("buses")
-    generators = _table("generators")
-    branches = _table("branches")
-    dc_lines = _table("dc_lines")
-    storage = _table("storage")
-    wind = _table("wind")
-    plans = _table("plans")
-    violations = _table("violations")
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in COLUMNS:
+            raise AttributeError(f"a result has no {name}; its tables are {', '.join(COLUMNS)}")
+        return self.table(name)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables and self.folder is not None:
@@ -66,11 +57,11 @@ def load_result(folder: str | PathLike[str]) -> Result:
 
 def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataFrame:
     files = _files(folder, name)
-    if not files and may_be_absent:
-        return Schemas(None).empty()[name].to_pandas()
+    if not files and (may_be_absent or (name in COLUMNS and name not in FORMAT_1_TABLES)):
+        return Schemas(None).empty[name].to_pandas()
     if not files:
         raise InputError(f"{folder / name}.parquet: this table is missing; repeat the run")
-    return pa.concat_tables(_row_groups(files)).to_pandas()
+    return pa.concat_tables(_row_groups(files), promote_options="default").to_pandas()
 
 
 def _files(folder: Path, name: str) -> list[Path]:

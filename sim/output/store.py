@@ -140,15 +140,17 @@ def _require_readable(part: Path) -> None:
 
 
 def _join(parts: list[Path], path: Path) -> None:
+    """Steps that an earlier version wrote lack the columns added since, which are then null."""
+    schema = pa.unify_schemas([pq.read_schema(parts[-1]), pq.read_schema(parts[0])])
     held: list[pa.Table] = []
-    with path.open("wb") as file, pq.ParquetWriter(file, pq.read_schema(parts[0]), use_dictionary=False) as writer:
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
         rows = 0
         for part in parts:
             with pq.ParquetFile(part) as source:
                 held.append(source.read(use_threads=False))
             rows += len(held[-1])
             if rows >= _ROW_GROUP or len(held) == 256 or part is parts[-1]:
-                writer.write_table(pa.concat_tables(held))
+                writer.write_table(pa.concat_tables([schema.empty_table(), *held], promote_options="default"))
                 held, rows = [], 0
 
 

@@ -1,30 +1,36 @@
 """The result tables and their columns. Columns are numbers unless named otherwise here."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-# `steps` comes last, and is written last: a step that it lists is in every other table too.
+from opf.devices import COST_ITEMS, KINDS
+
+# A controller's own columns may have any other name, because those of format 1 could.
+_FORMAT_1_STEPS = """time time_h control_step cost load_mw generation_mw wind_available_mw wind_mw storage_mw charge_mw
+    discharge_mw energy_mwh reference_mwh losses_mw unserved_mw unserved_cost surplus_mw surplus_cost max_loading_pct
+    overload_mva voltage_violation_pu violations longest_violation_h gamma status solver_status fallback power_flow
+    message solved iterations inner_iterations solve_s start_s qp_s power_flow_s day_plan_s plant_s lower_bound gap"""
+RESERVED_STEP_COLUMNS = {"step", *_FORMAT_1_STEPS.split()}
+FORMAT_1_TABLES = ("buses", "generators", "branches", "dc_lines", "storage", "wind", "violations", "plans", "steps")
+
+# A table has the columns of all its entries. `steps` is written last: a step that it lists is in every other table too.
+_ENTRIES = [
+    ("steps", " ".join([_FORMAT_1_STEPS, *COST_ITEMS])),
+    ("buses", "bus vm_pu va_deg"),
+    *(entry for kind in KINDS for entry in kind.COLUMNS.items()),
+    ("buses", "price violation_pu"),
+    ("branches", "branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct"),
+    ("violations", "kind element size unit duration_h"),
+    ("plans", "control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw energy_mwh"),
+    ("plans", " ".join(["unserved_mw", *COST_ITEMS])),
+]
 COLUMNS = {
-    name: tuple(columns.split())
-    for name, columns in {
-        "buses": "step bus vm_pu va_deg load_mw load_mvar unserved_mw unserved_mvar price violation_pu",
-        "generators": "step generator bus in_service p_mw q_mvar surplus_mw",
-        "branches": "step branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct",
-        "dc_lines": "step dc_line in_service p_from_mw q_from_mvar p_to_mw q_to_mvar",
-        "storage": "step name bus charge_mw discharge_mw energy_mwh initial_mwh",
-        "wind": "step name bus available_mw p_mw",
-        "violations": "step kind element size unit duration_h",
-        "plans": """step control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw
-            energy_mwh unserved_mw cost""",
-        "steps": """step time time_h control_step cost load_mw generation_mw wind_available_mw wind_mw storage_mw
-            charge_mw discharge_mw energy_mwh reference_mwh losses_mw unserved_mw unserved_cost surplus_mw surplus_cost
-            max_loading_pct overload_mva voltage_violation_pu violations longest_violation_h gamma status solver_status
-            fallback power_flow message solved iterations inner_iterations solve_s start_s qp_s power_flow_s day_plan_s
-            plant_s lower_bound gap""",
-    }.items()
+    name: tuple(dict.fromkeys(" ".join(["step", *(words for table, words in _ENTRIES if table == name)]).split()))
+    for name in sorted(dict(_ENTRIES), key=lambda name: name == "steps")
 }
 
 _TYPES = {
@@ -41,6 +47,15 @@ _TYPES = {
 }
 
 
+def own_name(column: str, taken: Collection[str]) -> str:
+    """Where a controller has taken the name of a column of `steps`, ours makes way."""
+    return f"gridhorizon_{column}" if column in taken else column
+
+
+def with_own_names(steps: pd.DataFrame) -> pd.DataFrame:
+    return steps.assign(**{name: steps[ours] for name in COLUMNS["steps"] if (ours := own_name(name, [name])) in steps})
+
+
 class Schemas:
     """The tables of one run, whose `time` has its zone and whose `steps` may have a controller's own columns."""
 
@@ -50,20 +65,19 @@ class Schemas:
             table: [(column, types.get(column, pa.float64())) for column in columns]
             for table, columns in COLUMNS.items()
         }
+        fields["steps"] = [(own_name(column, extra_step_columns), kind) for column, kind in fields["steps"]]
         fields["steps"] += [(column, pa.float64()) for column in extra_step_columns]
         self._schemas = {table: pa.schema(columns) for table, columns in fields.items()}
-
-    def empty(self) -> dict[str, pa.Table]:
-        return {name: schema.empty_table() for name, schema in self._schemas.items()}
+        self.empty = {name: schema.empty_table() for name, schema in self._schemas.items()}
 
     def table(self, name: str, rows: int, columns: Mapping[str, Any]) -> pa.Table:
-        """A single value is repeated in every row."""
+        """A single value is repeated in every row, and a column that is not given is null."""
         schema = self._schemas[name]
         if rows == 0:
-            return schema.empty_table()
+            return self.empty[name]
         arrays = []
         for field in schema:
-            values = columns[field.name]
+            values = columns.get(field.name)
             repeated = not isinstance(values, np.ndarray | list | tuple)
             arrays.append(pa.repeat(pa.scalar(values, field.type), rows) if repeated else pa.array(values, field.type))
         return pa.Table.from_arrays(arrays, schema=schema)

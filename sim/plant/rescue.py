@@ -1,68 +1,84 @@
 """Finds a state for the plant whatever happens: by cutting off load, or by a blackout, if the power flow fails."""
 
-from dataclasses import fields, replace
-from functools import lru_cache
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from controllers.plan import NEGLIGIBLE_MW
-from grid.arrays import Bools, Complexes
-from grid.network import Network
-from sim.plant.balancing import Balancing, Operation
-from sim.plant.outcome import FlowStatus
+from grid.arrays import Bools, Complexes, Floats
+from opf.devices import fixed_injection_mva
+from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder
+from opf.horizon.balancing import balance_step, movers_of
+from opf.model.named import Values
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Dispatch
 
+# After a power flow that diverged, the step is the state found with load shed, or with the island dead.
+FlowStatus = Literal["converged", "shed_load", "blackout"]
+
+_COLLAPSED_PU = 0.5  # below this, a solution is on the unstable side of the nose curve
 _EMERGENCY_SHEDDING = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9)  # fractions of an island's load, tried in turn
 
 
 def settle(
-    balancing: Balancing, network: Network, asked: Operation
-) -> tuple[Network, Operation, Complexes, FlowStatus]:
-    """The network as it ends up, its state, and the load cut off to reach one. Each island is rescued on its own."""
-    lost = np.zeros(len(network.buses), complex)
-    if (state := _stable(balancing, network, asked, lost)) is not None:
-        return network, state, lost, "converged"
-    label, generator_bus = network.islands.label, network.generators.bus
-    start, dead = asked.voltage_pu.copy(), np.zeros(len(label), bool)
-    for island in label[network.islands.references]:
+    problem: HorizonProblem, asked: Values, participation: Floats
+) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
+    """The step with its network as it ends up, and its state. Each island is rescued on its own."""
+    if (state := _balanced(problem, asked, participation)) is not None:
+        return problem, _one_step(state), "converged"
+    label, generator_bus = problem.network.islands.label, problem.network.generators.bus
+    start, lost, dead = asked["voltage_pu"].copy(), np.zeros(len(label), complex), np.zeros(len(label), bool)
+    for island in label[problem.network.islands.references]:
         inside = label == island
-        rescue = _rescue(balancing, running_only(network, inside[generator_bus]), asked)
+        rescue = _rescue(_running_only(problem, inside[generator_bus]), asked, participation)
         if rescue is None:
             dead |= inside
         else:
             start[inside], lost[inside] = rescue[0][inside], rescue[1][inside]
-    status: FlowStatus = "blackout" if dead.any() else "shed_load" if lost.any() else "converged"
-    network = running_only(network, ~dead[generator_bus])
-    state = _stable(balancing, network, replace(asked, voltage_pu=start), lost)
+    problem = _running_only(problem, ~dead[generator_bus])
+    state = _balanced_without(lost, problem, asked | {"voltage_pu": start}, participation)
     if state is None:  # islands that stand alone can still fail together, through the DC lines between them
-        network, status = running_only(network, np.zeros(len(generator_bus), bool)), "blackout"
-        state = _stable(balancing, network, asked, lost)
-    if state is None:
-        state = Operation(*(np.zeros_like(getattr(asked, item.name)) for item in fields(asked)))
-    return network, state, lost, status
+        nothing = {name: np.zeros_like(values) for name, values in asked.items()}
+        return _running_only(problem, np.zeros(len(generator_bus), bool)), _one_step(nothing), "blackout"
+    return problem, _one_step(state), "blackout" if dead.any() else "shed_load" if lost.any() else "converged"
 
 
-def _stable(balancing: Balancing, network: Network, asked: Operation, lost_mva: Complexes) -> Operation | None:
-    found = balancing.solve(network, asked, lost_mva)
-    return None if found is None or found[1].sum() > NEGLIGIBLE_MW else found[0]
+def _balanced(problem: HorizonProblem, asked: Values, participation: Floats) -> Values | None:
+    """None if the power flow fails, or if the generators fall short even with all load shed."""
+    network, movers = problem.network, movers_of(problem, asked, 0, participation)
+    before = [mover for order, mover in movers if order < BalancingOrder.GOVERNORS]
+    after = [mover for order, mover in movers if order > BalancingOrder.GOVERNORS]
+    fixed = fixed_injection_mva(problem, _one_step(asked))[0]
+    flow, state = balance_step(network, fixed, asked, before, after, participation)
+    collapsed = (abs(flow.voltage_pu)[network.islands.energised] < _COLLAPSED_PU).any()
+    if not flow.converged or collapsed or np.maximum(flow.excess_mw, 0).sum() > NEGLIGIBLE_MW:
+        return None
+    dumped = np.maximum(-flow.excess_mw, 0)
+    return state | {name: state[name] + dumped for name in ("p_mw", "surplus_mw")}
 
 
-def _rescue(balancing: Balancing, network: Network, asked: Operation) -> tuple[Complexes, Complexes] | None:
+def _balanced_without(lost: Complexes, problem: HorizonProblem, asked: Values, participation: Floats) -> Values | None:
+    """With some load cut off for good."""
+    left, shed = problem.load_mva[0] - lost, asked["unserved_mva"]
+    asked = asked | {"unserved_mva": np.where(shed.real > np.maximum(left.real, 0), left, shed)}
+    state = _balanced(replace(problem, load_mva=left[None]), asked, participation)
+    return state and state | {"unserved_mva": state["unserved_mva"] + lost}
+
+
+def _rescue(problem: HorizonProblem, asked: Values, participation: Floats) -> tuple[Complexes, Complexes] | None:
     """A start from which one island's power flow converges, and the least of its load that must be cut off."""
-    flat = np.where(network.has_generator, abs(asked.voltage_pu), 1.0) + 0j
-    sheddable = np.where(balancing.load_mva.real >= 0, balancing.load_mva, 0)
+    flat = np.where(problem.network.has_generator, abs(asked["voltage_pu"]), 1.0) + 0j
+    sheddable = np.where(problem.load_mva[0].real >= 0, problem.load_mva[0], 0)
     for fraction in (0.0, *_EMERGENCY_SHEDDING):
-        for start in (asked.voltage_pu, flat):
-            if _stable(balancing, network, replace(asked, voltage_pu=start), fraction * sheddable) is not None:
+        for start in (asked["voltage_pu"], flat):
+            if _balanced_without(fraction * sheddable, problem, asked | {"voltage_pu": start}, participation):
                 return start, fraction * sheddable
     return None
 
 
-def running_only(network: Network, running: Bools) -> Network:
-    """The network with only these of its generators."""
-    return network if running[network.live_generators].all() else _without(network, running.tobytes())
+def _running_only(problem: HorizonProblem, running: Bools) -> HorizonProblem:
+    return replace(problem, networks=(problem.network.running_only(running),))
 
 
-@lru_cache(maxsize=4)
-def _without(network: Network, running: bytes) -> Network:
-    in_service = network.generators.in_service & np.frombuffer(running, bool)
-    return replace(network, generators=replace(network.generators, in_service=in_service))
+def _one_step(state: Values) -> Dispatch:
+    return Dispatch.of(**{name: values[None] for name, values in state.items()})

@@ -1,18 +1,16 @@
 """The contents of summary.json."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from grid.arrays import Floats
+from controllers import Observation, System
+from opf.devices import COST_ITEMS, from_each_kind
+from opf.model.named import Values
 from scenarios.config.bundle import input_hashes
 from scenarios.world import World
 from sim.clock import Cadence
-from sim.output.folder import FORMAT_VERSION, package_version
-from sim.recording.recorder import DEGRADED_MW
-
-Summary = dict[str, Any]
+from sim.output.folder import FORMAT_VERSION, Summary, package_version
+from sim.output.tables import with_own_names
+from sim.recording.recorder import DEGRADED_MW, TROUBLES
 
 
 def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
@@ -47,19 +45,13 @@ def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
     }
 
 
-def totals(steps: pd.DataFrame, step_h: float, world: World, final_mwh: Floats) -> Summary:
-    energy = {
-        "unserved_mwh": steps.unserved_mw,
-        "surplus_mwh": steps.surplus_mw,
-        "load_mwh": steps.load_mw,
-        "losses_mwh": steps.losses_mw,
-        "wind_available_mwh": steps.wind_available_mw,
-        "wind_curtailed_mwh": (steps.wind_available_mw - steps.wind_mw).clip(lower=0),
-        "storage_charged_mwh": steps.charge_mw,
-        "storage_discharged_mwh": steps.discharge_mw,
-    }
-    costs = {name: steps[name].sum() for name in ("cost", "unserved_cost", "surplus_cost")}
-    short, capacity = world.initial_mwh - final_mwh, world.storage.energy_mwh
+def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, final_state: Values) -> Summary:
+    steps, step_h = with_own_names(steps), cadence.step_h
+    if "reserve_cost_per_h" in steps:  # steps that format 1 wrote before an interruption have only this
+        steps = steps.fillna({"reserve_cost": step_h * steps.reserve_cost_per_h})
+    costs = {item: steps[item].sum() for item in COST_ITEMS}
+    energy = {column: step_h * steps[column].sum() for column in steps if column.endswith("_mw")}
+    first = system.problem(Observation.of(edges_h=cadence.edges_h(0), **system.initial_state()), world)
     solves, violated = steps.solve_s[steps.solved], (steps.violations > 0).sum()
     return {
         "status": "ok" if (steps.status == "ok").all() else "degraded",
@@ -68,10 +60,8 @@ def totals(steps: pd.DataFrame, step_h: float, world: World, final_mwh: Floats) 
         "steps": len(steps),
         **costs,
         "total_cost": sum(costs.values()),
-        **{name: step_h * power.sum() for name, power in energy.items()},
-        "final_energy_mwh": final_mwh.sum(),
-        "energy_shortfall_mwh": np.maximum(short, 0).sum(),
-        "worst_energy_deviation_pct": (100 * abs(short) / np.where(capacity > 0, capacity, 1)).max(initial=0),
+        "losses_mwh": energy["losses_mw"],
+        **from_each_kind(first, lambda kind: kind.summary(energy, final_state)),
         "violation_steps": violated,
         "violation_h": violated * step_h,
         "longest_violation_h": steps.longest_violation_h.max(),
@@ -96,7 +86,7 @@ def _troubles(steps: pd.DataFrame, step_h: float) -> str:
         return f"in step {first}" if count == 1 else f"in {count} steps, first in step {first}"
 
     found = []
-    for column, what in (("unserved_mw", "of load was shed"), ("surplus_mw", "was in surplus")):
+    for column, what in reversed(TROUBLES.items()):
         if (chosen := steps[column] > DEGRADED_MW).any():
             found.append(f"{step_h * steps[column].sum():,.3f} MWh {what} {in_steps(chosen)}")
     for remedy, what in (("shed_load", "until load was cut off"), ("blackout", "and an island was blacked out")):

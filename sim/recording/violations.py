@@ -1,12 +1,11 @@
 """The limits that an outcome breaks, by how much, and for how long each has been broken."""
 
-from typing import Any
-
 import numpy as np
 
 from grid.arrays import Complexes
 from grid.limits import Excesses, limit_excesses
 from grid.network import Network
+from opf.model.named import Values
 
 TOLERANCE_PU = 1e-4  # also in radians: ten times what the solver allows itself
 
@@ -18,25 +17,26 @@ def broken_limits(network: Network, voltage_pu: Complexes) -> Excesses:
 
 
 class ViolationLog:
-    def __init__(self, network: Network) -> None:
-        rows, numbers = np.arange(1, len(network.branches) + 1), network.buses.number
-        counts = [len(rows), len(rows), len(numbers), len(numbers)]
-        self._element = np.concatenate([rows, rows, numbers, numbers])
-        self._kind = np.repeat(["overload", "angle", "high_voltage", "low_voltage"], counts)
-        self._unit = np.repeat(["MVA", "deg", "pu", "pu"], counts)
-        self._base_mva = network.base_mva
-        self.lasted_h = np.zeros(len(self._element))
+    def __init__(self) -> None:
+        self.lasted_h = np.zeros(0)
 
-    def add(self, excesses: Excesses, hours: float) -> dict[str, Any]:
-        """The step's rows."""
-        overload_mva, angle_deg = self._base_mva * excesses.rating_pu, np.degrees(excesses.angle_rad)
-        size = np.concatenate([overload_mva, angle_deg, excesses.high_voltage_pu, excesses.low_voltage_pu])
+    def add(self, network: Network, excesses: Excesses, of_devices: Values, hours: float) -> Values:
+        """The step's rows. `of_devices` holds the unit and the sizes of each further kind of violation."""
+        kinds = {
+            "overload": ("MVA", network.base_mva * excesses.rating_pu),
+            "angle": ("deg", np.degrees(excesses.angle_rad)),
+            "high_voltage": ("pu", excesses.high_voltage_pu),
+            "low_voltage": ("pu", excesses.low_voltage_pu),
+        } | of_devices
+        units, sizes = zip(*kinds.values(), strict=True)
+        size, kind = np.concatenate(sizes), np.repeat(np.arange(len(kinds)), [len(part) for part in sizes])
+        elements = [network.buses.number if unit == "pu" else 1 + np.arange(len(part)) for unit, part in kinds.values()]
         broken = size > 0
-        self.lasted_h = (self.lasted_h + hours) * broken
+        self.lasted_h = (np.pad(self.lasted_h, (0, len(size) - len(self.lasted_h))) + hours) * broken
         return {
-            "kind": self._kind[broken].tolist(),
-            "element": self._element[broken],
+            "kind": np.array(list(kinds))[kind[broken]].tolist(),
+            "element": np.concatenate(elements)[broken],
             "size": size[broken],
-            "unit": self._unit[broken].tolist(),
+            "unit": np.array(units)[kind[broken]].tolist(),
             "duration_h": self.lasted_h[broken],
         }

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opf.devices import COST_ITEMS
 from scenarios.config.loading import load_config
 from scenarios.world import build_world
 from sim import Result
 
-_COSTS = ("cost", "unserved_cost", "surplus_cost", "reserve_cost")
 _SOLVER_TOLERANCE = 1e-6  # relative to the cost; a smaller attainable saving is noise, and has no share
 
 
@@ -23,10 +23,15 @@ class EnergyPrices:
 
     @staticmethod
     def closing(result: Result) -> "EnergyPrices":
-        """From the last prices at each unit's bus, after the losses of charging or discharging."""
+        """From the last price at each unit's bus while it was live, after the losses of charging or discharging."""
         world = build_world(load_config(result.folder))
         units = world.storage
-        priced = result.buses.dropna(subset="price").drop_duplicates("bus", keep="last").set_index("bus")["price"]
+        priced = (
+            result.buses.query("vm_pu > 0")
+            .dropna(subset="price")
+            .drop_duplicates("bus", keep="last")
+            .set_index("bus")["price"]
+        )
         price = priced.reindex(world.network.buses.number[units.bus]).fillna(0).clip(lower=0).to_numpy()
         names = pd.Index(units.name)
         return EnergyPrices(
@@ -41,9 +46,9 @@ class EnergyPrices:
 
 
 def net_cost(result: Result, prices: EnergyPrices | None = None) -> dict[str, float]:
-    """Generation, unserved load, surplus and reserves, plus the energy missing at the end, by default at own prices."""
+    """Every cost item, plus the energy missing at the end, by default at own prices."""
     energy_cost = (prices or EnergyPrices.closing(result)).cost(result.storage) if len(result.storage) else 0.0
-    paid = sum(result.summary.get(key) or 0.0 for key in _COSTS)
+    paid = sum(result.summary.get(key) or 0.0 for key in COST_ITEMS)
     return {"end_energy_cost": energy_cost, "net_cost": paid + energy_cost}
 
 

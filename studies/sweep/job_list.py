@@ -17,7 +17,7 @@ from studies.sweep.jobs import Job, Kind, Simulate
 from studies.sweep.study import Study, Variant
 
 JOB_NAME = re.compile(r".+-[0-9a-f]{12}(\.partial)?")  # of a folder: a label, then the digest of its inputs
-_CONTROL_SECTIONS = ("controller", "security")
+_STORAGE_ONLY = ("terminal", "gamma", "target", "end_of_day", "end_of_day_price")  # keys of `controller`
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,16 @@ class JobList:
         return world.ramps is not None
 
     def _without_storage(self, variant: Variant, config: Config, has_ramps: bool) -> Config:
-        """With the variant's forecasts but the study's own controller, so that all controllers meet the same mark."""
-        settings = {key: value for key, value in variant.settings.items() if key.split(".")[0] not in _CONTROL_SECTIONS}
-        settings["controller.shrink_horizon"] = True
+        """The variant with no storage. Keys that then have no effect are the study's own, so variants can share it."""
+        shared = {key: value for key, value in variant.settings.items() if key.split(".")[0] != "controller"}
+        common = self.study.configuration(shared | {"controller.horizon_h": config.time.step_h}).controller
+        update = {key: getattr(common, key) for key in _STORAGE_ONLY}
         if not has_ramps:  # nothing else ties one step to the next, so a longer horizon would change nothing
-            settings["controller.horizon_h"] = config.time.step_h
-        return _for_worker(self.study.configuration(settings).without_storage())
+            update |= {"horizon_h": config.time.step_h, "shrink_horizon": True}
+        # An outage of storage stays, with nothing to act on, because it divides the plant's steps and prompts a solve.
+        events = [e.model_copy(update={"unit": None}) if e.type == "storage_outage" else e for e in config.events]
+        controller = config.controller.model_copy(update=update)
+        return config.without_storage().model_copy(update={"controller": controller, "events": tuple(events)})
 
     def _add_job(self, label: str, kind: Kind, config: Config, seed: int, simulate: Simulate | None = None) -> str:
         seeded = config.uses_seed or kind == "plan" or simulate is not None

@@ -12,7 +12,7 @@ from sim import load_result
 from sim.output.folder import read_summary
 from studies.analysis import wording
 from studies.analysis.accounts import EnergyPrices, net_cost, savings
-from studies.result import SUCCEEDED
+from studies.analysis.comparison import SUCCEEDED
 from studies.sweep.job_list import JobList, Trial
 
 Row = dict[str, Any]
@@ -87,6 +87,8 @@ class ResultsTable:
         if trial.no_storage and trial.foresight:
             baselines = (self._baseline_cost(job, prices) for job in (trial.no_storage, trial.foresight))
             row |= savings(row["net_cost"], *baselines)
+            if "mean_reserve_mw" in row:  # foresight pays for no security, so it says nothing of what storage can save
+                row |= dict.fromkeys(("attainable_saving", "attained_pct"), math.nan)
         return row
 
     def _succeeded(self, job: str) -> bool:

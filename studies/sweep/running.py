@@ -151,10 +151,12 @@ def _refuse_changes(folder: Path, summary: dict[str, Any]) -> None:
     if before.get("command") != "sweep":
         raise InputError(f"{folder}: this is not a sweep's folder, so the sweep cannot be resumed in it")
     changed = [name for key, name in _MUST_STAY.items() if before[key] != summary[key]]
-    if not changed and before["input_hashes"] != summary["input_hashes"]:
-        old, new = (
-            {pair for job in side["input_hashes"].values() for pair in job.items()} for side in (before, summary)
-        )
+    # A baseline follows from its runs. One that a later version defines differently is simply computed again.
+    runs = [
+        {job: its for job, its in side["input_hashes"].items() if job.startswith("runs/")} for side in (before, summary)
+    ]
+    if not changed and runs[0] != runs[1]:
+        old, new = ({pair for job in side.values() for pair in job.items()} for side in runs)
         files = {name for name, _ in old ^ new}
         changed = sorted(name.removeprefix("inputs/") for name in files - {SETTINGS})
         changed += ["the configuration"] * (SETTINGS in files or not files)

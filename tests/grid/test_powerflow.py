@@ -34,7 +34,9 @@ def test_single_slack_matches_pypower(name):
     network = load_network(name)
     expected, success = pypower.runpf(to_pypower(network), pypower.ppoption(VERBOSE=0, OUT_ALL=0))
     slack = network.buses.is_reference[network.generators.bus] * 1.0
-    flow = power_flow(network, *case_schedule(network), participation=slack, active_limits=False, reactive_limits=False)
+    flow = power_flow(
+        network, *case_schedule(network), participation=slack, p_range_mw=(-np.inf, np.inf), reactive_limits=False
+    )
     assert success and flow.converged and flow.iterations <= 6
     voltage = expected["bus"][:, 7] * np.exp(1j * np.radians(expected["bus"][:, 8]))
     np.testing.assert_allclose(flow.voltage_pu, voltage, atol=1e-7)

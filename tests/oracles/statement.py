@@ -131,7 +131,8 @@ class Statement:
         ramps, fleet = self.problem.ramps, self.problem.network.generators
         p_ramp = (ramps.p_mw_per_h, ramps.previous_p_mw) if ramps else (None, None)
         q_ramp = (ramps.q_mvar_per_h, ramps.previous_q_mvar) if ramps else (None, None)
-        p, self.least_p, self.most_p = self._output("p", "mw", self.p_rows, *p_ramp)
+        self.p, self.least_p, self.most_p = self._output("p", "mw", self.p_rows, *p_ramp)
+        p = self.p
         q, _, _ = self._output("q", "mvar", self.q_rows, *q_ramp)
         self._price("p", p, "generators.costs")
         if fleet.reactive_costs is not None:
@@ -192,6 +193,17 @@ class Statement:
 
     def _terminal(self, energy):
         terminal, capacity = self.problem.terminal, self.problem.storage.energy_mwh
+        if (shortage := self.problem.shortage) is not None:
+            # The terms judge a paper level, which the plan may set apart from the true one at 45% of a shortage price.
+            true, share = energy, 0.45 * self.problem.storage.discharge_efficiency * self.base
+            energy = self.variables.add("paper_energy", np.zeros(true.shape), capacity / self.base)
+            rows = self.rows.add("paper_energy", np.zeros(true.shape), 0)
+            self._linear.add(rows, true, 1)
+            self._linear.add(rows, energy, -1)
+            for name, sign, price in (("lent", 1, shortage.lost_load_price), ("hidden", -1, shortage.surplus_price)):
+                difference = self.variables.add(name, np.zeros(true.shape), capacity / self.base)
+                self._linear.add(rows, difference, sign)
+                self._cost.add(difference, 0, share * price)
         target = (self.problem.initial_mwh if terminal.target_mwh is None else terminal.target_mwh) / self.base
         weight = terminal.gamma * (self.base / 100) ** 2
         self.constant += weight * target @ target
@@ -218,4 +230,7 @@ class Statement:
         most = np.where(held, self.most_p, self.least_p)
         surplus = self.variables.add("surplus", 0, most, self.running & (most > 0) & ~network.is_converter)
         self._linear.add(self.p_rows[:, network.generators.bus], surplus, 1)
+        delivered = self.rows.add("delivered", 0, np.inf, surplus >= 0)
+        self._linear.add(delivered, self.p, 1)
+        self._linear.add(delivered, surplus, -1)
         self._cost.add(surplus, 0, problem.shortage.surplus_price * self.base * self.hours)

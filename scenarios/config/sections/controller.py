@@ -57,7 +57,7 @@ class ControllerSettings(Section):
     start: Start = "socp"
     """The starting point of the first solve, and of one whose warm start failed."""
     terminal: Literal["gamma", "value", "equal", "at_least"] = "gamma"
-    """What a horizon owes the time after it: the γ penalty on missing the target; a value on the energy left, from
+    """The terminal cost on stored energy: the γ penalty on missing the target; a value on the energy left, from
     a coarse look-ahead; or energy that is equal to, or at least, the target."""
     gamma: Gamma = "schedule"
     """The penalty in $ per (100 MWh)²: the paper's `schedule`, a number, or your own schedule as a list of

@@ -29,7 +29,7 @@ class EventTiming(Section):
     announced: bool = False
     """Whether the controller knows of it, and of its end, from the start of the run."""
     end_known: bool = False
-    """For a surprise: whether its end is known once it has begun. If not, it is believed to last until it ends."""
+    """For an unannounced event: whether its end is known once it has begun. If not, it is taken to last."""
 
     # Groups of keys that say the same thing in different ways.
     exactly_one: ClassVar[tuple[str, ...]] = ("at_h at",)

@@ -4,9 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.config.schema import Fraction, Hour, Positive, Section
+from scenarios.config.schema import SAME_TIME_H, Fraction, Hour, Positive, Section
 from scenarios.config.sections.profiles import Profile
-from scenarios.series import SAME_TIME_H
 
 ModelName = Literal["perfect", "persistence", "bias", "noise", "file"]
 Quantity = Literal["load", "wind", "solar"]

@@ -56,6 +56,8 @@ class GeneratorRow(Cost):
     """Its least reactive power."""
     q_max_mvar: PowerLimit | None = None
     """Its greatest reactive power."""
+    initial_mw: PowerLimit | None = None
+    """Its output just before the run, from which its ramp limit counts. Default: the first step has no ramp limit."""
     ramp_mw_per_h: Positive | None = None
     """Its active ramp limit."""
     ramp_mvar_per_h: Positive | None = None

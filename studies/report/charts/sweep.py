@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from sim import Result, load_result
 from studies.analysis import wording
+from studies.analysis.comparison import MEASURES, SUCCEEDED
 from studies.analysis.wording import CASE, GAMMA, HORIZON
 from studies.report.charts import overlays
 from studies.report.charts.style import (
@@ -21,7 +22,7 @@ from studies.report.charts.style import (
     new_figure,
     time_figure,
 )
-from studies.result import MEASURES, SUCCEEDED, Sweep
+from studies.result import Sweep
 
 _INTERVALS = "Bars are 95% confidence intervals over the seeds."
 _MAX_DIFFERENCES = 60

@@ -6,8 +6,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from studies.analysis import wording
+from studies.analysis.comparison import MEASURES
 from studies.report.charts.style import BLUE, PALE, Chart, as_text, colour, new_figure
-from studies.result import MEASURES, Sweep
+from studies.result import Sweep
 
 _PLOTTED = ("wind_hosted_mw", "cost", "reserve_cost", "objective", "support_scenarios", "gap_pct", "wall_s")
 _CAPTION = "A box spans the middle half of the trials, and its line is their median."

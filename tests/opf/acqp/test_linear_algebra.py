@@ -33,7 +33,7 @@ def tied_blocks():
     p, q = (builder.add_quantity(both, -3.0, 3.0, block=block, bus=buses, injection=kind) for kind in (1, 1j))
     share = builder.add_quantity(both, 0.0, 1.0)
     builder.add_links(both, 0, [], voltage_terms=[(1.0, 0, buses), (-1.0, block, buses)])
-    builder.add_links(both, 0, [(1.0, p), (-1.0, layout.p[0, :2])], product_terms=[(0.7, share, q)])
+    builder.add_links(both, 0, [(1.0, p), (-1.0, layout["p_mw"][0, :2])], product_terms=[(0.7, share, q)])
     return builder.build()
 
 

@@ -96,10 +96,12 @@ def test_links_on_voltages_and_products_are_relaxed_and_priced():
     tied, prices = whole_bound(program).value, solve_clarabel(Relaxation.of(program).cone_program).duals["links"]
     assert tied > free + 0.01 and split_bound(whole_bound, program, prices).value == pytest.approx(tied, abs=2e-3)
 
-    builder.add_links(one, 0, [], 0.6, product_terms=[(1.0, builder.add_quantity(one, 2.0, 2.0), layout.p[0, :1])])
+    builder.add_links(
+        one, 0, [], 0.6, product_terms=[(1.0, builder.add_quantity(one, 2.0, 2.0), layout["p_mw"][0, :1])]
+    )
     program = builder.build()
     found = solve_clarabel(Relaxation.of(program).cone_program)
-    assert found.z[layout.p[0, 0, 0]] == pytest.approx(0.3)
+    assert found.z[layout["p_mw"][0, 0, 0]] == pytest.approx(0.3)
     assert split_bound(whole_bound, program, found.duals["links"]).value <= whole_bound(program).value > tied + 1
 
 

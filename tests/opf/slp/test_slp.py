@@ -54,7 +54,7 @@ def test_offers_interpolate_a_cubic_cost():
     network = replace(network, generators=replace(network.generators, costs=cubic))
     program, layout = formulate(HorizonProblem.single_step(network))
     offers = make_offers(program, 4)
-    mine = offers.variable == layout.p[0, 0, 0]
+    mine = offers.variable == layout["p_mw"][0, 0, 0]
     p = np.linspace(10, 250, 5)
     np.testing.assert_allclose(offers.price[mine] / 100, np.diff(5 * p + 0.1 * p**2 + 1e-3 * p**3) / 60)
     np.testing.assert_allclose(np.cumsum(offers.upper[mine]) * 100, p[1:])

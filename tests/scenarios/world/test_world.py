@@ -120,7 +120,7 @@ def test_commitment_and_availability(tmp_path):
     assert [(g.in_service * 1).tolist() for g in generators] == [[1, 1, 0], [1, 1, 0], [1, 0, 1], [0, 0, 1]]
     assert (generators[2].p_min_mw[0], generators[2].p_max_mw[0]) == (5, 5)
     assert world.network_at(0) is world.network_at(1.99)
-    assert world.change_times_h.tolist() == [2, 3] and not len(world.surprise_times_h)
+    assert world.change_times_h.tolist() == [2, 3] and not len(world.unannounced_times_h)
 
 
 def test_network_events_begin_and_end_between_steps():
@@ -135,9 +135,9 @@ def test_network_events_begin_and_end_between_steps():
     assert [world.network_at(t_h).branches.in_service[1] for t_h in (1.24, 1.25, 1.99, 2)] == [1, 0, 0, 1]
     assert world.network_at(9).branches.rating_mva[:3].tolist() == [125, 250, 75]
     assert [world.network_at(t_h).generators.in_service[1] for t_h in (2.9, 3, 3.5)] == [1, 0, 1]
-    assert world.storage_available_at(0).tolist() == [True, False] and world.storage_available_at(1.25).all()
+    assert world.storage_available(np.array([0, 1.25, 2])).tolist() == [[True, False], [True, True]]
     assert world.change_times_h.tolist() == [1.25, 1.5, 2, 3, 3.5]
-    assert world.surprise_times_h.tolist() == [1.25, 2, 3]
+    assert world.unannounced_times_h.tolist() == [1.25, 2, 3]
 
 
 def test_load_steps_and_wind_drops_are_averaged_over_a_step():

@@ -81,14 +81,14 @@ def test_processes_take_their_turns_in_order_also_after_a_surprise(monkeypatch):
 
         monkeypatch.setattr(owner, method, logged)
 
-    spy(sim.processes, "Actuals", "a")
+    spy(World, "storage_available", "a")
     spy(Forecaster, "issue", "f")
     spy(RecedingHorizon, "decide", "c")
     spy(Plant, "operate", "p")
     spy(Recorder, "tables", "r")
     surprise = {"type": "load_step", "at_h": 1 + 1 / 3, "factor": 1.1}
     sim.simulate(two_bus([1, 1], time__plant_step_min=20, events=[surprise]))
-    assert "".join(calls) == "afcpr" + "apr" + "apr" + "afcpr" + "afcpr" + "apr"
+    assert "".join(calls) == "afcpr" + "apr" + "apr" + "afcpr" + "afcpr" + "apr" + "a"  # the summary reads one
 
 
 def test_a_controller_is_given_no_world():

@@ -8,6 +8,7 @@ import pytest
 import sim
 from controllers import RecedingHorizon
 from opf import methods
+from opf.horizon import balancing
 from tests.shared import audit_faults
 from tests.sim.days import assert_lawful, nine_bus, two_bus
 
@@ -42,7 +43,9 @@ def test_too_much_supply_curtails_wind_and_then_is_surplus(bias):
     forecast = {"load": {"model": "bias", "bias": bias}}
     result = run(two_bus([1, 0.5], storage={}, generators=must_run, wind=wind, forecast=forecast))
     np.testing.assert_allclose(result.steps[["wind_mw", "surplus_mw"]], [[20, 0], [0, 30]], atol=1e-3)
-    assert result.summary["status"] == "degraded" and result.summary["surplus_cost"] == pytest.approx(30_000, rel=1e-4)
+    assert result.summary["status"] == "degraded"
+    fuel = (0.1 * 80**2 + 10 * 80) - (0.1 * 50**2 + 10 * 50)
+    assert result.summary["surplus_cost"] == pytest.approx(30_000 + fuel, rel=1e-4)
 
 
 def test_islands_are_balanced_on_their_own_or_blacked_out(tmp_path):
@@ -114,14 +117,14 @@ def test_a_voltage_collapse_is_never_recorded_as_solved():
 
 
 def test_a_power_flow_that_cannot_be_rescued_is_a_blackout(monkeypatch):
-    real = sim.balancing.power_flow
+    real = balancing.power_flow
 
     def failing(network, injection, *args, **kwargs):
         flow = real(network, injection, *args, **kwargs)
         return replace(flow, converged=np.False_) if len(done) == 2 else flow
 
     done = []
-    monkeypatch.setattr(sim.balancing, "power_flow", failing)
+    monkeypatch.setattr(balancing, "power_flow", failing)
     result = run(two_bus([1, 1, 1]), progress=lambda step, _: done.append(step))
     assert result.steps.power_flow.tolist() == ["converged", "blackout", "converged"]
     assert result.steps.unserved_mw[1] == 100 and result.summary["status"] == "degraded"

@@ -38,12 +38,21 @@ def test_a_random_fleet_gives_each_seed_its_own_foresight(tmp_path):
     assert [configuration(job_list, trial.foresight)["seed"] for trial in job_list.trials] == [4, 9]
 
 
-@pytest.mark.parametrize(("ramps", "horizon_h"), [({}, 1), ({"generators.ramp_mw_per_h": 50}, 2)])
-def test_the_run_with_no_storage_looks_ahead_only_for_ramps(tmp_path, ramps, horizon_h):
+@pytest.mark.parametrize(("ramps", "horizons_h"), [({}, [1]), ({"generators.ramp_mw_per_h": 50}, [3, 4])])
+def test_the_run_with_no_storage_looks_ahead_only_for_ramps(tmp_path, ramps, horizons_h):
     job_list = list_jobs(load_study(write_study(tmp_path, set=ramps, vary={"controller.horizon_h": [3, 4]})))
-    (baseline,) = {trial.no_storage for trial in job_list.trials}
-    assert configuration(job_list, baseline)["controller"]["horizon_h"] == horizon_h
-    assert configuration(job_list, baseline)["storage"]["units"] == []
+    baselines = [configuration(job_list, name) for name in {trial.no_storage for trial in job_list.trials}]
+    assert sorted(baseline["controller"]["horizon_h"] for baseline in baselines) == horizons_h
+    assert all(baseline["storage"]["units"] == [] for baseline in baselines)
+
+
+def test_the_run_with_no_storage_keeps_the_variants_security_and_method(tmp_path):
+    secure = {"security.outages.branches": [2], "controller.gamma": 5}
+    cases = [{"name": "plain"}, {"set": secure}, {"set": {"controller.method": "dc"}}, {"set": {"controller.gamma": 5}}]
+    job_list = list_jobs(load_study(write_study(tmp_path, cases=cases)))
+    plain, with_outages, dc, other_gamma = (trial.no_storage for trial in job_list.trials)
+    assert configuration(job_list, with_outages)["security"]["outages"]["branches"] == [2]
+    assert configuration(job_list, dc)["controller"]["method"] == "dc" and other_gamma == plain
 
 
 def test_paths_are_relative_to_where_they_were_written(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
-"""Only the ramp limits that are near binding enter the QP, since the cost of a step is cubic in its links.
+"""Only the device limits that are near binding enter the QP, since the cost of a step is cubic in its links.
 
-A ramp limit is a link with a slack of its own, in a range ±R. While it is dormant, its row is all zeros and its slack
-is held at 0.
+Such a limit, a ramp limit for one, is a link with a slack of its own, in a range ±R. While it is dormant, its row is
+all zeros and its slack is held at 0.
 """
 
 import numpy as np
@@ -14,11 +14,11 @@ from opf.acqp.monitoring import LOADING, slack_on_path
 _FEW_PER_BLOCK = 40  # up to this many cost less to carry than to watch
 
 
-class DormantRamps:
+class DormantLimits:
     def __init__(self, model: Model, u: Floats, y: Floats) -> None:
         """Lay aside the limits that are far from u. Their entries of u and y become 0."""
         program, columns = model.program, model.columns
-        slacks = program.ramp_changes[program.upper[program.ramp_changes] > 0]
+        slacks = program.limit_slacks[program.upper[program.limit_slacks] > 0]
         self._model, self._slacks = model, slacks if len(slacks) > _FEW_PER_BLOCK * model.blocks else slacks[:0]
         self._rows = columns.row[columns.start[self._slacks]]
         if not len(self._rows):

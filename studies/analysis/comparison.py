@@ -1,0 +1,186 @@
+"""A sweep's tables, and the comparisons of its variants."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from grid.arrays import Floats
+from grid.errors import InputError
+from grid.messages import listed, suggestion
+from studies.analysis import wording
+from studies.analysis.statistics import Estimate, estimate
+
+SUCCEEDED = ("ok", "degraded")
+MEASURES = {  # what is averaged over seeds and compared, where the runs have it
+    "net_cost": "Net cost ($)",
+    "saving": "Saving ($)",
+    "saving_pct": "Saving (% of cost with no storage)",
+    "attained_pct": "Share of the attainable saving (%)",
+    "wind_hosted_mw": "Wind hosted (MW)",
+    "cost": "Generation cost ($)",
+    "reserve_cost": "Reserve cost ($)",
+    "objective": "Objective ($)",
+    "gap_pct": "Gap to the lower bound (%)",
+    "support_scenarios": "Support scenarios",
+    "violation_bound": "Violation bound (fraction)",
+    "violation_rate": "Measured violation (fraction)",
+    "unserved_mwh": "Unserved load (MWh)",
+    "violation_h": "Time outside limits (h)",
+    "worst_overload_mva": "Worst overload (MVA)",
+    "worst_voltage_violation_pu": "Worst voltage violation (p.u.)",
+    "wind_curtailed_mwh": "Wind curtailed (MWh)",
+    "median_solve_s": "Median solve (s)",
+    "wall_s": "Time (s)",
+}
+_RUN_HEADINGS = {
+    "net_cost": "Net cost ($)",
+    "saving_pct": "Saving (%)",
+    "attained_pct": "Of attainable (%)",
+    "unserved_mwh": "Unserved (MWh)",
+    "violation_h": "Outside limits (h)",
+    "median_solve_s": "Solve (s)",
+}
+_SOLVE_HEADINGS = {
+    name: MEASURES[name]
+    for name in ("wind_hosted_mw", "cost", "support_scenarios", "violation_bound", "violation_rate", "wall_s")
+}
+_DIFFERENCE_COLUMNS = ["variant", "against", "factor", "measure", "mean", "low", "high", "pairs"]
+
+
+@dataclass(frozen=True, eq=False)
+class SweepTables:
+    folder: Path
+    summary: dict[str, Any]
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each variant and seed."""
+        return pd.read_parquet(self.folder / "runs.parquet")
+
+    @cached_property
+    def baselines(self) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "baselines.parquet")
+
+    @cached_property
+    def succeeded(self) -> pd.DataFrame:
+        return self.runs[self.runs["status"].isin(SUCCEEDED)]
+
+    @property
+    def factors(self) -> dict[str, list[str]]:
+        """What was varied, with its levels as text."""
+        return self.summary["factors"]
+
+    @cached_property
+    def measures(self) -> list[str]:
+        return [name for name in MEASURES if name in self.succeeded and self.succeeded[name].notna().any()]
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """A row for each variant: the mean of each measure over its seeds, with its 95% confidence interval."""
+        rows = []
+        for name, runs in self.runs.groupby("variant", sort=False):
+            good = runs[runs["status"].isin(SUCCEEDED)]
+            row = {"variant": name, **{key: runs[key].iloc[0] for key in self.factors}}
+            row |= {"runs": len(good), "failed": len(runs) - len(good)}
+            for measure in self.measures:
+                figure = estimate(good[measure])
+                row |= {measure: figure.mean, f"{measure}_low": figure.low, f"{measure}_high": figure.high}
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each variant minus the one that differs from it in one factor alone, paired by seed."""
+        rows = []
+        for name, levels in self.summary["variants"].items():
+            for factor in levels:
+                if (against := self.counterpart(name, factor)) is None:
+                    continue
+                for measure in self.measures:
+                    figure = self.difference(name, against, measure)
+                    rows.append([name, against, factor, measure, figure.mean, figure.low, figure.high, figure.samples])
+        return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
+
+    def difference(self, variant: str, against: str, measure: str = "net_cost") -> Estimate:
+        """Any variant minus any other, seed by seed, so that their shared weather cancels."""
+        for name in (variant, against):
+            if name not in self.summary["variants"]:
+                raise InputError(f"{name!r} is not a variant of this sweep; `variants` lists them")
+        if measure not in self._by_seed:
+            raise InputError(f"{measure!r} is not a measure of this sweep. {suggestion(measure, self.measures)}")
+        return estimate(self._by_seed[measure][variant] - self._by_seed[measure][against])
+
+    @cached_property
+    def _by_seed(self) -> dict[str, dict[str, Floats]]:
+        """By measure and variant, a value for each seed: NaN where its run has not succeeded."""
+        names, seeds = list(self.summary["variants"]), self.summary["seeds"]
+        table = self.succeeded.set_index(["variant", "seed"]).reindex(pd.MultiIndex.from_product([names, seeds]))
+        return {
+            measure: dict(zip(names, table[measure].to_numpy(float).reshape(len(names), -1), strict=True))
+            for measure in self.measures
+        }
+
+    def having(self, levels: Mapping[str, str]) -> list[str]:
+        """The variants at these levels, in the study's order."""
+        return [name for name, own in self.summary["variants"].items() if levels.items() <= own.items()]
+
+    def along_last_factor(self) -> tuple[str, pd.Series, pd.Series]:
+        """That factor; then, for each run that succeeded, its level, and its other settings in words."""
+        *others, factor = list(self.factors) or [wording.CASE]
+        levels = self.succeeded["variant"].map(self.summary["variants"].get)
+        groups = levels.map(lambda own: ", ".join(wording.setting(key, own[key]) for key in others))
+        return factor, levels.map(lambda own: own.get(factor, "")), groups
+
+    def counterpart(self, variant: str, factor: str) -> str | None:
+        """What a variant is compared with along a factor: the first level that has its world, or else the first."""
+        siblings = self.having({key: text for key, text in self.summary["variants"][variant].items() if key != factor})
+        earlier = siblings[: siblings.index(variant)]
+        return next((name for name in earlier if self.same_world(name, variant)), next(iter(earlier), None))
+
+    def same_world(self, first: str, second: str) -> bool:
+        """Whether two variants differ only in their forecasts and control."""
+        return self.summary["worlds"][first] == self.summary["worlds"][second]
+
+    @property
+    def failures(self) -> list[str]:
+        runs, baselines = (table[~table["status"].isin(SUCCEEDED)] for table in (self.runs, self.baselines))
+        named = [(f"{row['variant']}, seed {row['seed']}", row) for row in runs.to_dict("records")]
+        named += [(row["folder"], row) for row in baselines.to_dict("records")]
+        return [f"{name}: {row['status']}: {row['message']}" for name, row in named]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the answer."""
+        planned = len(self.summary["variants"]) * len(self.summary["seeds"])
+        degraded = sum(int((table["status"] == "degraded").sum()) for table in (self.runs, self.baselines))
+        notes = []
+        if len(self.runs) < planned:
+            notes.append(f"Only {len(self.runs)} of {planned} runs have finished; --resume completes the sweep.")
+        if failed := len(self.failures):
+            is_run = self.summary["job_command"] == "run"
+            effect = "A variant that lacks a seed is not ranked" if is_run else "The figures leave them out"
+            notes.append(f"{wording.counted(failed, 'run')} failed. {effect}.")
+        if degraded:
+            notes.append(f"{wording.counted(degraded, 'run')} had status degraded; the `message` columns say why.")
+        versions = {v for table in (self.runs, self.baselines) for v in table.get("package_version", ()) if pd.notna(v)}
+        if len(versions) > 1:
+            notes.append(f"The runs were made by different versions of gridhorizon: {listed(sorted(versions))}.")
+        return notes
+
+    def table(self) -> pd.DataFrame:
+        """The variants' main figures, as text."""
+        variants = self.variants
+        if variants.empty:
+            return variants
+        planned = len(self.summary["seeds"])
+        shown = {"Variant": variants["variant"], "Runs": [f"{done} of {planned}" for done in variants["runs"]]}
+        is_run = self.summary["job_command"] == "run"
+        for measure, heading in (_RUN_HEADINGS if is_run else _SOLVE_HEADINGS).items():
+            if measure in self.measures and variants[measure].fillna(0).any():
+                margins = variants[f"{measure}_high"] - variants[measure]
+                shown[heading] = wording.with_margins(list(variants[measure]), list(margins))
+        return pd.DataFrame(shown)
