@@ -51,7 +51,7 @@ def clear_errors(resumable: bool = False) -> Iterator[None]:
 
 @contextmanager
 def solver_news() -> Iterator[None]:
-    from opf.acqp.compiling import on_compile
+    from grid.compiling import on_compile
     from opf.global_search.progress import reporting
 
     news = "Compiling the solver. This takes about a minute, and only the first time."

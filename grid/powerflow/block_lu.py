@@ -4,16 +4,15 @@ For entry e of column j, `lower[e]` is the block at (row[e], j) and `upper[e]` t
 four numbers, row by row.
 """
 
-from numba import njit
-
 from grid.arrays import Floats, Ints
+from grid.compiling import kernel
 
 _SMALL_PIVOT = 1e-8
 
 Block = tuple[float, float, float, float]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _product(a: Floats, i: int, b: Floats, j: int) -> Block:
     return (
         a[i, 0] * b[j, 0] + a[i, 1] * b[j, 2],
@@ -23,13 +22,13 @@ def _product(a: Floats, i: int, b: Floats, j: int) -> Block:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _subtract(target: Floats, i: int, block: Block) -> None:
     for k in range(4):
         target[i, k] -= block[k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def factorise(start: Ints, row: Ints, scale: Floats, diagonal: Floats, lower: Floats, upper: Floats) -> None:
     """In place: `diagonal` becomes the pivots' inverses, and `lower` the multipliers. `scale` is each row's size.
 
@@ -58,7 +57,7 @@ def factorise(start: Ints, row: Ints, scale: Floats, diagonal: Floats, lower: Fl
                 _subtract(upper, fill, _product(lower, e, upper, f))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def substitute(start: Ints, row: Ints, diagonal: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
     """Overwrite the (nodes, 2) right side `x` with the solution."""
     for j in range(len(diagonal)):

@@ -7,7 +7,7 @@ is the block in j's rows and `row[e]`'s columns. Factoring overwrites them with 
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.acqp.compiling import inlined, kernel
+from grid.compiling import inlined, kernel
 from opf.acqp.dense import subtract_product
 from opf.acqp.simd import TILE_DEPTH, subtract_block_product
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.acqp.compiling import kernel
+from grid.compiling import kernel
 from opf.acqp.dense import padded
 from opf.acqp.model import Columns, Model
 from opf.acqp.stages import Stages

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.acqp.compiling import kernel
+from grid.compiling import kernel
 from opf.acqp.simd import TILE_COLUMNS, TILE_DEPTH, TILE_ROWS, subtract_tile_product
 
 

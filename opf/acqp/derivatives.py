@@ -11,7 +11,7 @@ the symmetric matrix [[H, Jᵀ], [J, 0]] in 4×4 blocks over (θ, w, λ_P, λ_Q)
 import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
-from opf.acqp.compiling import inlined, kernel
+from grid.compiling import inlined, kernel
 from opf.acqp.grids import Grids
 
 # A rating is held as √(|S|² + (εR)²) ≤ R·√(1 + ε²): the same set as |S| ≤ R, nearly as linear, and smooth at S = 0.

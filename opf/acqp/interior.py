@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from opf.acqp.compiling import kernel
+from grid.compiling import kernel
 from opf.acqp.iterate import Iterate
 from opf.acqp.newton import NewtonSystem
 from opf.acqp.subproblem import Subproblem

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.compiling import kernel
 from opf.acqp import derivatives
-from opf.acqp.compiling import kernel
 from opf.acqp.grids import arrange
 from opf.acqp.threads import Spread
 from opf.program import Program

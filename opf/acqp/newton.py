@@ -10,8 +10,8 @@ A general solver's ordering starts with the storage chains instead, which ties a
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
+from grid.compiling import kernel
 from opf.acqp import block_ldl, stages
-from opf.acqp.compiling import kernel
 from opf.acqp.coupling import Coupling, CouplingBuses
 from opf.acqp.derivatives import add_outer_product
 from opf.acqp.grids import Grids

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from grid.arrays import Bools, Floats, Ints
+from grid.compiling import kernel
 from opf.acqp import dense
-from opf.acqp.compiling import kernel
 from opf.acqp.threads import Spread
 
 

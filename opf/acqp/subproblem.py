@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.compiling import kernel
 from opf.acqp import derivatives
-from opf.acqp.compiling import kernel
 from opf.acqp.grids import Grids
 from opf.acqp.model import Columns, Evaluation, Model
 

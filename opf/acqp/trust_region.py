@@ -6,7 +6,7 @@ The radius bounds the change of every branch's angle, in radians, and of every v
 import numpy as np
 
 from grid.arrays import Floats
-from opf.acqp.compiling import kernel
+from grid.compiling import kernel
 from opf.acqp.grids import Grids
 from opf.acqp.iterate import Iterate
 from opf.acqp.model import Evaluation, Model
