@@ -6,13 +6,28 @@ Nothing is changed in place: an outage is a new `Network`, made with `dataclasse
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from grid.costs import Costs
+
+Rating = Literal["rate_a", "rate_b", "rate_c"]
+
+
+def _absent() -> Floats:
+    """A column that not every case has. `_fill` gives it a row for each element."""
+    return np.zeros(0)
+
+
+def _fill(table: Any, **blanks: Any) -> None:
+    for name, blank in blanks.items():
+        if not len(getattr(table, name)):
+            column = np.full((len(table), *np.shape(blank)), blank, object if isinstance(blank, str) else float)
+            object.__setattr__(table, name, column)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +41,14 @@ class Buses:
     vm_min_pu: Floats
     vm_max_pu: Floats
     voltage_pu: Complexes  # the case's own operating point
+    name: Texts = field(default_factory=_absent)  # "" for none
+    base_kv: Floats = field(default_factory=_absent)  # NaN where the case gives none
+    coordinates: Floats = field(
+        default_factory=_absent
+    )  # (buses, 2) x and y, which on a map are longitude and latitude; NaN for none
+
+    def __post_init__(self) -> None:
+        _fill(self, name="", base_kv=np.nan, coordinates=(np.nan, np.nan))
 
     def __len__(self) -> int:
         return len(self.number)
@@ -45,9 +68,32 @@ class Branches:
     rating_mva: Floats  # at each end; inf for none
     angle_min_rad: Floats  # on θ_from − θ_to; −inf for none
     angle_max_rad: Floats
+    name: Texts = field(default_factory=_absent)
+    rate_b_mva: Floats = field(
+        default_factory=_absent
+    )  # the short-term and emergency ratings; NaN where the case gives none
+    rate_c_mva: Floats = field(default_factory=_absent)
+
+    def __post_init__(self) -> None:
+        _fill(self, name="", rate_b_mva=np.nan, rate_c_mva=np.nan)
 
     def __len__(self) -> int:
         return len(self.from_bus)
+
+    def given_rating_mva(self, rating: Rating) -> Floats:
+        return {"rate_a": self.rating_mva, "rate_b": self.rate_b_mva, "rate_c": self.rate_c_mva}[rating]
+
+    def emergency_rating_mva(self, rating: Rating) -> Floats:
+        """A branch for which the case does not give that rating keeps its normal one."""
+        given = self.given_rating_mva(rating)
+        return np.where(np.isnan(given), self.rating_mva, given)
+
+    def rerated(self, factor: float, most_mva: float = np.inf, rows: Ints | slice = slice(None)) -> "Branches":
+        """With all three ratings of `rows` scaled, and then capped."""
+        ratings: dict[str, Any] = {key: getattr(self, key).copy() for key in ("rating_mva", "rate_b_mva", "rate_c_mva")}
+        for rating in ratings.values():
+            rating[rows] = np.minimum(rating[rows] * factor, most_mva)
+        return replace(self, **ratings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +109,11 @@ class Generators:
     vm_pu: Floats
     costs: Costs
     reactive_costs: Costs | None = None
+    name: Texts = field(default_factory=_absent)
+    fuel: Texts = field(default_factory=_absent)  # in the case's own words
+
+    def __post_init__(self) -> None:
+        _fill(self, name="", fuel="")
 
     def __len__(self) -> int:
         return len(self.bus)

@@ -24,6 +24,7 @@ def static_requirement(world: World) -> Requirement:
         wind_mw=np.zeros((0, len(world.wind))),
         outages=listed,
         outages_in_scenarios=outages.in_every_scenario,
+        rating=outages.rating,
         rating_scale=outages.rating_scale,
         voltage_margin_pu=outages.voltage_margin_pu,
         saturate_reactive=outages.reactive_power == "saturate",
@@ -86,7 +87,8 @@ def describe_requirement(requirement: Requirement) -> list[tuple[str, str]]:
         branches = sum(outage.kind == "branch" for outage in requirement.outages)
         when = "in every wind scenario" if requirement.outages_in_scenarios else "at the forecast"
         text = f"{branches} of branches and {len(requirement.outages) - branches} of generators, {when}"
-        lines.append(("Outages", f"{text}; ratings × {requirement.rating_scale:g} afterwards"))
+        ratings = "ratings" if requirement.rating == "rate_a" else requirement.rating.upper()
+        lines.append(("Outages", f"{text}; {ratings} × {requirement.rating_scale:g} afterwards"))
     shares = "optimised" if requirement.optimise_participation else "fixed"
     reserve = "free" if requirement.reserve_costs is None else "priced"
     return [*lines, ("Response", f"{shares} participation, {reserve} reserve, {requirement.model.upper()} model")]

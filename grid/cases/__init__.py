@@ -1,4 +1,4 @@
-"""Case import: MATPOWER, PSS/E RAW, pandapower JSON and PowerModels JSON, read by powerio."""
+"""Case import: MATPOWER (.m and .mat), PSS/E RAW, pandapower JSON and PowerModels JSON, read by powerio."""
 
 from functools import lru_cache
 from pathlib import Path

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from grid.cases.curves import FREE, matpower_cost
-from grid.cases.records import NO_COST, Record, Records
+from grid.cases.dc_lines import converters, with_reverse_lines
+from grid.cases.ramps import active_ramps
+from grid.cases.records import Record, Records
 from grid.costs import Costs
 from grid.errors import InputError
 from grid.network import Branches, Buses, DcLines, Generators, Network
@@ -18,14 +20,27 @@ LARGEST_LIMIT_MW = 1e9
 
 
 @dataclass(frozen=True, eq=False)
+class SwitchedShunt:
+    """Blocks of equal steps, in the order that they are switched in. Mvar are injected at 1 p.u."""
+
+    bus: int  # a position in `Buses`
+    initial_mvar: float  # `Buses.shunt_pu` includes this
+    steps: Ints  # (blocks,)
+    step_mvar: Floats  # (blocks,) negative for a reactor
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
-    """A network, and what its file says of the generators beyond one operating point. Arrays are (generators,)."""
+    """A network, and what its file says beyond one operating point. Arrays are (generators,)."""
 
     network: Network
     has_cost: Bools
     ramp_mw_per_h: Floats  # inf for none
     ramp_mvar_per_h: Floats
     participation: Floats
+    startup_cost: Floats  # $ for each start
+    shutdown_cost: Floats
+    switched_shunts: tuple[SwitchedShunt, ...]  # those in service
 
 
 def convert(records: Records, path: Path) -> Case:
@@ -43,22 +58,42 @@ def _convert(records: Records, name: str) -> Case:
         repeated = next(bus["id"] for row, bus in enumerate(records.buses) if position[bus["id"]] != row)
         raise InputError(f"bus {repeated} is listed twice; give each bus its own number")
     buses = _buses(records, position)
-    machines = records.generators + [end for line in records.dc_lines for end in _converters(line)]
+    lines, line_notes = with_reverse_lines(records.dc_lines)
+    machines = records.generators + [end for line in lines for end in converters(line)]
     generators = _generators(machines, records.reactive_costs, position, buses.in_service)
-    sending = len(records.generators) + 2 * np.arange(len(records.dc_lines))
-    dc_lines = DcLines(sending, sending + 1, _column(records.dc_lines, "loss0"), _column(records.dc_lines, "loss1"))
+    sending = len(records.generators) + 2 * np.arange(len(lines))
+    dc_lines = DcLines(sending, sending + 1, _column(lines, "loss0"), _column(lines, "loss1"))
     has_cost = np.array([machine["cost"] is not None for machine in machines], bool)
     caps = np.array([[cap or 0 for cap in machine.get("caps") or [0] * 11] for machine in machines], float)
     caps = caps.reshape(-1, 11)
-    notes = records.notes + _remarks(records, caps, generators.in_service & ~has_cost)
+    active, ramp_notes = active_ramps(caps[:, [RAMP_AGC, RAMP_10, RAMP_30]], generators.p_max_mw - generators.p_min_mw)
+    notes = records.notes + line_notes + _remarks(sending, generators.in_service & ~has_cost) + ramp_notes
     branches = _branches(records.branches, position, buses.in_service)
     network = Network(name, float(records.base_mva), buses, branches, generators, dc_lines, tuple(notes))
     if not network.islands.energised.any():
         raise InputError("no generator is in service, so nothing holds the voltage; put one in service")
-    # MATPOWER's three active ramp columns: the one over the longest interval is the nearest to a dispatch step.
-    rates = [caps[:, RAMP_30] * 2, caps[:, RAMP_10] * 6, caps[:, RAMP_AGC] * 60]
-    active = np.select([rate > 0 for rate in rates], rates, np.inf)
-    return Case(network, has_cost, active, np.where(caps[:, RAMP_Q] > 0, caps[:, RAMP_Q] * 60, np.inf), caps[:, APF])
+    reactive = np.where(caps[:, RAMP_Q] > 0, caps[:, RAMP_Q] * 60, np.inf)
+    curves = [machine["cost"] or {} for machine in machines]
+    startup, shutdown = (np.array([curve.get(key) or 0 for curve in curves], float) for key in ("startup", "shutdown"))
+    shunts = _switched_shunts(records.switched_shunts, position)
+    return Case(network, has_cost, active, reactive, caps[:, APF], startup, shutdown, shunts)
+
+
+def _switched_shunts(rows: list[Record], position: dict[int, int]) -> tuple[SwitchedShunt, ...]:
+    return tuple(
+        SwitchedShunt(bus, row["initial_mvar"], *map(np.array, zip(*row["blocks"], strict=True)))
+        for bus, row in zip(_positions(rows, "bus", position, "switched shunt").tolist(), rows, strict=True)
+    )
+
+
+def _texts(rows: list[Record], key: str) -> Texts:
+    return np.array(["" if row.get(key) is None else str(row[key]).strip() for row in rows], object)
+
+
+def _if_given(rows: list[Record], key: str) -> Floats:
+    """NaN where the value is absent or 0."""
+    values = np.array([row.get(key) or np.nan for row in rows], float)
+    return _huge_as_infinite(np.where(values > 0, values, np.nan))
 
 
 def _column(rows: list[Record], key: str) -> Floats:
@@ -102,7 +137,9 @@ def _buses(records: Records, position: dict[int, int]) -> Buses:
     solved = np.isfinite(vm) & np.isfinite(va) & (vm > 0)
     voltage = np.where(solved, vm, 1) * np.exp(1j * np.radians(np.where(solved, va, 0)))
     area = _column(rows, "area").astype(int)
-    return Buses(number, live, kind == "REF", area, load, shunt / records.base_mva, low, high, voltage)
+    coordinates = np.array([bus.get("coordinates") or (np.nan, np.nan) for bus in rows], float)
+    described = _texts(rows, "name"), _if_given(rows, "base_kv"), coordinates
+    return Buses(number, live, kind == "REF", area, load, shunt / records.base_mva, low, high, voltage, *described)
 
 
 def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> Branches:
@@ -117,8 +154,9 @@ def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> 
     _refuse(live & (r == 0) & (x == 0), "branch", labels, "has no impedance; give it a reactance such as 1e-5 p.u.")
     _refuse(live & (from_bus == to_bus), "branch", labels, "joins a bus to itself; take it out of service")
     _refuse(live & (rating < 0), "branch", labels, "has a negative rating; use 0 for none")
-    low = np.where((low == 0) | (low <= -360), -np.inf, np.radians(low))
-    high = np.where((high == 0) | (high >= 360), np.inf, np.radians(high))
+    unlimited = (low == 0) & (high == 0)  # a single 0 is a limit, which lets power flow one way only
+    low = np.where(unlimited | (low <= -360), -np.inf, np.radians(low))
+    high = np.where(unlimited | (high >= 360), np.inf, np.radians(high))
     _refuse(live & (low > high), "branch", labels, "has its angle limits in the wrong order")
     tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift))
     shunts = g_from + 1j * b_from, g_to + 1j * b_to
@@ -132,29 +170,10 @@ def _branches(rows: list[Record], position: dict[int, int], live_bus: Bools) -> 
         _huge_as_infinite(np.where(rating > 0, rating, np.inf)),
         low,
         high,
+        _texts(rows, "name"),
+        _if_given(rows, "rate_b"),
+        _if_given(rows, "rate_c"),
     )
-
-
-def _converters(line: Record) -> tuple[Record, Record]:
-    """A DC line's two ends as generators. The sending end's injection is minus the flow."""
-    low, high, loss_mw, factor = (float(line[key]) for key in ("pmin", "pmax", "loss0", "loss1"))
-
-    def end(bus: int, side: str, p_min: float, p_max: float, p: float, cost: Record) -> Record:
-        reactive = {"qmin": line[f"qmin{side}"], "qmax": line[f"qmax{side}"], "qg": line[f"q{side}"]}
-        active = {"pmin": p_min, "pmax": p_max, "pg": p, "cost": cost}
-        return {"bus": bus, "in_service": line["in_service"], "vg": line[f"v{side}"]} | active | reactive
-
-    received = ((1 - factor) * flow - loss_mw for flow in (low, high, float(line["pf"])))
-    sending = end(line["from"], "f", -high, -low, -float(line["pf"]), _mirrored(line["cost"] or NO_COST))
-    return sending, end(line["to"], "t", next(received), next(received), next(received), NO_COST)
-
-
-def _mirrored(cost: Record) -> Record:
-    """The same cost as a function of −p."""
-    values = np.array(cost["coeffs"], float)
-    if cost["model"] == 1:
-        return {"model": 1, "coeffs": (values.reshape(-1, 2)[::-1] * [-1, 1]).ravel()}
-    return {"model": cost["model"], "coeffs": values * (-1) ** np.arange(len(values))[::-1]}
 
 
 def _costs(curves: list[Record | None], live: Bools) -> Costs:
@@ -181,14 +200,14 @@ def _generators(rows: list[Record], reactive: list[Record], position: dict[int, 
     _refuse(live & ((p_min > p_max) | (q_min > q_max)), "generator", labels, "has a minimum above its maximum")
     reactive_costs = _costs([*reactive, *[None] * (len(rows) - len(reactive))], live) if reactive else None
     costs = _costs([row["cost"] for row in rows], live)
-    return Generators(bus, live, p_min, p_max, q_min, q_max, p, q, np.where(vm > 0, vm, 1), costs, reactive_costs)
+    vm, described = np.where(vm > 0, vm, 1), (_texts(rows, "name"), _texts(rows, "fuel"))
+    return Generators(bus, live, p_min, p_max, q_min, q_max, p, q, vm, costs, reactive_costs, *described)
 
 
-def _remarks(records: Records, caps: Floats, costless: Bools) -> list[str]:
+def _remarks(sending: Ints, costless: Bools) -> list[str]:
     notes = []
     if costless.any():
         notes.append(f"The case gives no cost for {costless.sum()} generators in service.")
-    if records.dc_lines:
-        first, count = len(records.generators) + 1, len(records.dc_lines)
-        notes.append(f"The ends of the {count} DC line(s) are generators {first} to {first + 2 * count - 1}.")
+    if len(sending):
+        notes.append(f"The ends of the {len(sending)} DC line(s) are generators {sending[0] + 1} to {sending[-1] + 2}.")
     return notes

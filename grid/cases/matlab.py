@@ -3,7 +3,6 @@
 Nothing is executed. Statements are matched against the few forms below, and any other is refused.
 """
 
-import ast
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grid.arrays import Floats
+from grid.cases.matlab_expressions import Scope, Unsupported
 from grid.errors import InputError
 
 _COLUMN_NAMES = (
@@ -20,14 +20,13 @@ _COLUMN_NAMES = (
     "RAMP_30 RAMP_Q APF",
     "MODEL STARTUP SHUTDOWN NCOST COST",
     "PQ PV REF NONE",
+    "PW_LINEAR POLYNOMIAL",
 )
 _CONSTANTS = {name: float(at) for names in _COLUMN_NAMES for at, name in enumerate(names.split(), 1)}
 _CONSTANTS |= {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1.0, "false": 0.0}
-_FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos, "abs": np.abs}
-_OPERATORS = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
 
 _COMMENT = re.compile(
-    r"""^[ \t]*%\{[ \t]*\n(?s:.*?)^[ \t]*%\}|(?<![\w\])])'[^'\n]*'|"[^"\n]*"|\.\.\..*\n|[%#].*""", re.M
+    r"""^[ \t]*%\{[ \t]*\n(?s:.*?)^[ \t]*%\}|(?<![\w\])])'(?:[^'\n]|'')*'|"[^"\n]*"|\.\.\..*\n|[%#].*""", re.M
 )
 _STATEMENT = re.compile(
     r"[\s;,\f]*((?:[^\[{(;,\n]++|\[[^\]]*+\]|\{[^}]*+\}|\((?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+\))++)"
@@ -36,11 +35,8 @@ _LITERAL = re.compile(r"mpc\.([\w.]+)\s*=\s*([\[{'])(.*)[\]}']", re.S)
 _ASSIGNMENT = re.compile(r"(mpc\.)?(\w+)\s*(\(.*?\))?\s*=(?!=)(.+)", re.S)
 _DECLARATION = re.compile(r"\[[\w\s,~]*\]\s*=\s*idx_\w+|define_constants|end|endfunction|return")
 _PLAIN_NUMBERS = re.compile(r"(?:[\d\s.;,]++|(?<=\d|\.)[eE][-+]?|(?<![\d.])[-+]|[Ii]nf|NaN)*+")
+_QUOTED = re.compile(r"'(\d+)'")
 _CONTINUED = "\f"  # stands for a line end that `...` hides, so that lines can still be counted
-
-
-class _Unsupported(Exception):
-    pass
 
 
 @dataclass
@@ -48,6 +44,7 @@ class CaseData:
     """A table stays text until arithmetic needs its numbers."""
 
     tables: dict[str, str | Floats] = field(default_factory=dict)
+    texts: dict[str, list[list[str]]] = field(default_factory=dict)  # tables of names
     converted: list[str] = field(default_factory=list)  # the tables that statements changed
     variables: dict[str, Any] = field(default_factory=lambda: dict(_CONSTANTS))
 
@@ -61,7 +58,7 @@ class CaseData:
         for at, cells in enumerate(rows):
             try:
                 values[at, : len(cells)] = [self._cell(cell) for cell in cells]
-            except _Unsupported as cell:
+            except Unsupported as cell:
                 raise InputError(f"row {at + 1} of mpc.{name} has {str(cell)[:40]!r}, which is not a number") from None
             if len(cells) != len(rows[0]) and "cost" not in name:
                 raise InputError(
@@ -85,98 +82,57 @@ class CaseData:
         except ValueError:
             return self.scalar(cell)
 
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.numbers, self.variables)
+
     def scalar(self, expression: str) -> float:
-        value = np.asarray(self.evaluate(expression))
+        value = self.scope.evaluate(expression)
         if value.size != 1:
-            raise _Unsupported(expression)
+            raise Unsupported(expression)
         return float(value.item())
 
-    def evaluate(self, expression: str) -> Any:
-        try:
-            with np.errstate(all="ignore"):
-                return self._value(_as_python(expression))
-        except (SyntaxError, ValueError, LookupError, TypeError, OverflowError, RecursionError, MemoryError):
-            raise _Unsupported(expression) from None
-
-    def _value(self, node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return float(number)
-            case ast.Name(id=name):
-                return self.variables[name]
-            case ast.List(elts=items):
-                return np.array([self._value(item) for item in items], float)
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return self._value(operand) * (-1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(left=left, op=operator, right=right):
-                return _OPERATORS[type(operator)](self._value(left), self._value(right))
-            case ast.Attribute(value=ast.Name(id="mpc"), attr=name):
-                return self.numbers(name).copy()
-            case ast.Call(func=ast.Attribute(value=ast.Name(id="mpc"), attr=name), args=[rows, columns]):
-                return self.numbers(name)[self._index(name, rows, columns)]
-            case ast.Call(func=ast.Name(id=name), args=[argument]):
-                return _FUNCTIONS[name](self._value(argument))
-        raise ValueError(node)
-
-    def _index(self, name: str, *parts: ast.expr) -> Any:
-        positions = []
-        for part, size in zip(parts, self.numbers(name).shape, strict=True):
-            every = isinstance(part, ast.Name) and part.id == "ALL"
-            numbers = np.arange(1, size + 1) if every else np.ravel(self._value(part))
-            if not np.isin(numbers, np.arange(1, size + 1)).all() or len(numbers) > size:
-                raise ValueError(part)
-            positions.append(numbers.astype(int) - 1)
-        return np.ix_(*positions)
-
     def assign(self, name: str, index: str | None, expression: str) -> None:
-        value = self.evaluate(expression)
+        value = self.scope.evaluate(expression)
         if index is None:
-            self.tables[name] = np.atleast_2d(np.array(value, float))
+            self.tables[name] = np.array(value, float)
             return
-        try:
-            parts = _as_python(f"[{index[1:-1]}]")
-            assert isinstance(parts, ast.List)
-            self.numbers(name)[self._index(name, *parts.elts)] = value
-        except (SyntaxError, ValueError, LookupError):
-            raise _Unsupported(index) from None
+        self.scope.assign(name, index, value)
         self.converted.append(name)
 
 
-def _as_python(expression: str) -> ast.expr:
-    def with_commas(found: re.Match[str]) -> str:
-        return "[" + ",".join(found[1].replace(",", " ").split()) + "]"
+def _without_comments(text: str) -> tuple[str, list[str]]:
+    """Quoted texts may hold brackets, so each is set aside, and its position among them stands in its quotes."""
+    quoted: list[str] = []
 
-    text = " ".join(expression.split())
-    text = re.sub(r"\[([\w\s,.]*)\]", with_commas, text)
-    text = re.sub(r"(?<=[(\[,])\s*:\s*(?=[,)\]])", "ALL", re.sub(r"\.(?=[*/^])", "", text))
-    return ast.parse(text.replace("^", "**"), mode="eval").body
-
-
-def _without_comments(text: str) -> str:
     def blank(found: re.Match[str]) -> str:
         if found[0][0] in "'\"":
-            return "''"
+            quoted.append(found[0][1:-1].replace("''", "'").strip())
+            return f"'{len(quoted) - 1}'"
         return _CONTINUED if found[0].startswith("...") else "\n" * found[0].count("\n")
 
-    return _COMMENT.sub(blank, text)
+    return _COMMENT.sub(blank, text), quoted
 
 
-def _apply(statement: str, data: CaseData) -> None:
+def _apply(statement: str, data: CaseData, quoted: list[str]) -> None:
     if literal := _LITERAL.fullmatch(statement):
-        if literal[2] == "[" and "'" not in literal[3]:  # the others hold names
+        if literal[2] == "[" and "'" not in literal[3]:
             data.tables[literal[1]] = literal[3]
+        elif literal[2] != "'":
+            rows = (_QUOTED.findall(row) for row in re.split(r"[;\n]", literal[3]))
+            data.texts[literal[1]] = [[quoted[int(at)] for at in row] for row in rows if row]
     elif _DECLARATION.fullmatch(statement):
         pass
     elif (assignment := _ASSIGNMENT.fullmatch(statement)) and assignment[1]:
         data.assign(assignment[2], assignment[3], assignment[4])
     elif assignment and not assignment[3] and assignment[2] != "mpc":
-        data.variables[assignment[2]] = data.scalar(assignment[4])
+        data.variables[assignment[2]] = data.scope.evaluate(assignment[4])
     else:
-        raise _Unsupported(statement)
+        raise Unsupported(statement)
 
 
 def read_case_data(text: str) -> CaseData:
-    text = _without_comments(text)
+    text, quoted = _without_comments(text)
     if header := re.match(r"\s*function\s+\[?\s*(\w+)\s*\]?\s*=.*", text):
         body = text[header.end() :]
         text = "\n" * header[0].count("\n") + (
@@ -187,20 +143,21 @@ def read_case_data(text: str) -> CaseData:
         statement, position = found[1].strip(), found.end()
         try:
             if text[position : position + 1] in ("[", "{", "("):
-                raise _Unsupported(statement)
+                raise Unsupported(statement)
             if statement == "return" and not skipped_blocks:
                 break
             if skipped_blocks:
                 if statement.startswith("else") and skipped_blocks == 1:
-                    raise _Unsupported(statement)
+                    raise Unsupported(statement)
                 skipped_blocks += bool(re.match(r"(if|for|while|switch|try)\b", statement)) - (statement == "end")
             elif re.match(r"if\b", statement):
                 skipped_blocks = int(data.scalar(statement[2:]) == 0)
             elif statement:
-                _apply(statement, data)
-        except _Unsupported:
+                _apply(statement, data, quoted)
+        except Unsupported:
             line = 1 + sum(text.count(end, 0, found.start(1)) for end in ("\n", _CONTINUED))
-            shown = " ".join(text[found.start(1) : position + 1].split())[:70]
+            written = _QUOTED.sub(lambda at: repr(quoted[int(at[1])]), text[found.start(1) : position + 1])
+            shown = " ".join(written.split())[:70]
             if text[position : position + 1] in ("[", "{", "("):
                 raise InputError(
                     f"line {line}: the bracket in `{shown}` is never closed; is the file cut short?"

@@ -1,10 +1,13 @@
 """MATPOWER case files, version 2."""
 
+import numpy as np
+
+from grid.cases.dc_lines import sent_for
 from grid.cases.matlab import CaseData, read_case_data
 from grid.cases.records import Record, Records, parse, refuse_losses
 from grid.errors import InputError
 
-_GEN_STATUS = 7
+_GEN_STATUS, _DC_LINE_STATUS = 7, 2
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _OPTIONAL = ("gencost", "dcline", "dclinecost", "storage")
 _DESCRIPTIVE = ("version", "areas", "f", "et", "success", "iterations", "bus_coords", "f_hz")
@@ -21,6 +24,8 @@ _REFUSED = {
 
 
 def _check_fields(data: CaseData) -> list[str]:
+    for name in (name for name in (*_REQUIRED, *_OPTIONAL) if data.texts.get(name)):
+        raise InputError(f"mpc.{name} holds text; give only numbers there")
     if missing := [name for name in _REQUIRED if name not in data.tables]:
         raise InputError(f"there is no mpc.{missing[0]}, so this is not a MATPOWER case of version 2")
     others = [name for name in data.tables if name not in (*_REQUIRED, *_OPTIONAL, *_DESCRIPTIVE)]
@@ -58,8 +63,51 @@ def _check_generators(generators: list[Record]) -> list[str]:
     return notes
 
 
+def _add_descriptions(records: Records, data: CaseData) -> None:
+    """Names, fuels and coordinates. RTS-GMLC's gen_name has three columns: name, type and fuel."""
+    found = [
+        ("bus_name", records.buses, "name", 0),
+        ("branch_name", records.branches, "name", 0),
+        ("gen_name", records.generators, "name", 0),
+        ("gen_name", records.generators, "fuel", 2),
+        ("genfuel", records.generators, "fuel", 0),
+    ]
+    for table, elements, key, column in found:
+        rows = data.texts.get(table, [])
+        if len(rows) == 1 and len(elements) > 1:
+            rows = [[cell] for cell in rows[0]]
+        elif len(elements) == 1 and rows:
+            rows = [[cell for row in rows for cell in row]]
+        if rows and len(rows) != len(elements):
+            records.notes.append(f"mpc.{table} has {len(rows)} rows for {len(elements)} elements, and was left out.")
+            continue
+        for element, row in zip(elements, rows, strict=False):
+            if column < len(row):
+                element[key] = row[column]
+    if "bus_coords" in data.tables:
+        places = data.numbers("bus_coords")
+        if places.shape[1] == 2 and len(places) == len(records.buses):
+            places = np.column_stack([[bus["id"] for bus in records.buses], places])
+        if places.shape[1] != 3:
+            records.notes.append("mpc.bus_coords does not give x and y for each bus, and was left out.")
+            return
+        by_number = {number: (x, y) for number, x, y in places.tolist()}
+        for bus in records.buses:
+            bus["coordinates"] = by_number.get(bus["id"])
+
+
+def _correct_dc_lines(records: Records, data: CaseData) -> None:
+    """A limit that is negative applies at the to end, where the reversed flow enters the line."""
+    for line, row in zip(records.dc_lines, data.numbers("dcline") if records.dc_lines else (), strict=True):
+        line["in_service"] = bool(row[_DC_LINE_STATUS] > 0)
+        line.update({key: sent_for(line, line[key]) for key in ("pmin", "pmax") if line[key] < 0})
+
+
 def read_matpower(text: str) -> Records:
-    data = read_case_data(text)
+    return read_tables(read_case_data(text))
+
+
+def read_tables(data: CaseData) -> Records:
     notes = _check_fields(data)
     base = data.numbers("baseMVA")
     if base.size != 1:
@@ -72,6 +120,8 @@ def read_matpower(text: str) -> Records:
     records.reactive_costs = reactive_costs
     for generator, row in zip(records.generators, data.numbers("gen"), strict=True):
         generator["in_service"] = bool(row[_GEN_STATUS] > 0)  # powerio accepts only 1
+    _correct_dc_lines(records, data)
+    _add_descriptions(records, data)
     if data.converted:
         notes.append(f"The file's own arithmetic on mpc.{' and mpc.'.join(dict.fromkeys(data.converted))} was applied.")
     records.notes += notes + _check_generators(records.generators)

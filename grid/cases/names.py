@@ -8,7 +8,7 @@ from pathlib import Path
 
 from grid.errors import InputError
 
-CASE_SUFFIXES = (".m", ".raw", ".json")
+CASE_SUFFIXES = (".m", ".mat", ".raw", ".json")
 
 
 @cache

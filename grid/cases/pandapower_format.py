@@ -63,6 +63,8 @@ def read_pandapower(document: Record) -> Records:
     _refuse_unread_fields(tables)
     _restore_numbers(records, tables)
     _restore_zones(records, tables)
+    _describe_buses(records, tables, _rows(frames["bus_geodata"]) if "bus_geodata" in frames else {})
+    _add_switched_shunts(records, tables)
     _correct_branches(records, tables)
     _correct_generators(records, tables)
     records.notes += _simplifications(tables)
@@ -121,6 +123,29 @@ def _restore_zones(records: Records, tables: Tables) -> None:
         bus["area"] = int(zone)
 
 
+def _describe_buses(records: Records, tables: Tables, geodata: dict[int, Record]) -> None:
+    """pandapower 3 keeps a bus's place as GeoJSON in its row, and pandapower 2 in a table of its own."""
+    for bus, (at, row) in zip(records.buses, tables["bus"].items(), strict=True):
+        bus["name"], place = row.get("name"), row.get("geo")
+        place = json.loads(place) if isinstance(place, str) and place.startswith("{") else place
+        if isinstance(place, dict) and place.get("type") == "Point":
+            bus["coordinates"] = tuple(place["coordinates"][:2])
+        elif at in geodata:
+            bus["coordinates"] = geodata[at].get("x"), geodata[at].get("y")
+
+
+def _add_switched_shunts(records: Records, tables: Tables) -> None:
+    """pandapower gives the Mvar that one step draws at the shunt's own rated voltage."""
+    for row in tables["shunt"].values():
+        if row["in_service"] and (row.get("max_step") or 1) > 1 and row["q_mvar"]:
+            bus_kv = tables["bus"][row["bus"]]["vn_kv"]
+            step_mvar = -row["q_mvar"] * (bus_kv / (row.get("vn_kv") or bus_kv)) ** 2
+            blocks = [(int(row["max_step"]), step_mvar)]
+            records.switched_shunts.append(
+                {"bus": row["bus"], "initial_mvar": step_mvar * row["step"], "blocks": blocks}
+            )
+
+
 def _restore_numbers(records: Records, tables: Tables) -> None:
     """powerio numbers buses from 1, and the user knows them by pandapower's index."""
     ends = {"id": [records.buses], "bus": [records.loads, records.shunts, records.generators]}
@@ -157,6 +182,7 @@ def _correct_branches(records: Records, tables: Tables) -> None:
         if kind == "t":
             _magnetise(branch, row)
         branch["rate_a"] *= (row.get("df") or 1) * (row.get("max_loading_percent") or 100) / 100
+        branch["name"] = row.get("name")
         branch["in_service"] &= (kind, at) not in opened
     if count := sum(kind in ("l", "t") for kind, _ in opened):
         records.notes.append(
@@ -196,11 +222,18 @@ def _costs(tables: Tables) -> dict[tuple[str, str, int], Record]:
     return costs
 
 
+def _fuel(row: Record) -> str | None:
+    """The `type` column holds either the source, such as PV, or the kind of machine or connection."""
+    kind = row.get("type")
+    return row.get("fuel") or (None if kind in ("sync", "async", "wye", "delta") else kind)
+
+
 def _correct_generators(records: Records, tables: Tables) -> None:
     elements = [(name, at, row) for name in _GENERATOR_TABLES for at, row in tables[name].items()]
     costs, buses, fixed, unbounded = _costs(tables), {bus["id"]: bus for bus in records.buses}, 0, 0
     for generator, (name, at, row) in zip(records.generators, elements, strict=True):
         generator["cost"], output = costs.get(("p", name, at)), generator["pg"]
+        generator.update(name=row.get("name"), fuel=_fuel(row))
         fixed_sgen = name == "sgen" and not row.get("controllable")
         if fixed_sgen:
             generator.update(qmin=generator["qg"], qmax=generator["qg"])

@@ -3,21 +3,23 @@
 import json
 import re
 
-from grid.cases.psse_sections import with_named_sections
+from grid.cases.psse_details import add_details
+from grid.cases.psse_sections import split_sections
 from grid.cases.records import Record, Records, counted_notes, parse, refuse_losses
 from grid.errors import InputError
 
 REVISIONS = range(32, 36)
-# Sections that hold only names and bookkeeping.
+# Findings about names and bookkeeping.
 _HARMLESS = (
     "ZONE section",
     "OWNER section",
     "INTER-AREA TRANSFER section",
     "MULTI-SECTION LINE section",
-    "SYSTEM-WIDE",
+    "block status is not represented",  # `add_details` reads it
 )
 # Findings about control settings and descriptive fields, which a dispatch does not use.
 _NOTED = ("READ.PSSE.REFERENCE_DROPPED", "READ.PSSE.RETAINED_SOURCE_ONLY")
+_UNREMARKABLE = re.compile("retained in extras|no detailed connectivity")
 
 
 def _revision(text: str) -> int:
@@ -41,6 +43,9 @@ def _simplifications(document: Record) -> list[str]:
         "loads have a constant-current or constant-admittance part, taken as constant power at 1 p.u.": [
             load["in_service"] and load.get("voltage_model") for load in document["loads"]
         ],
+        "loads have distributed generation in service, which is taken off their demand.": [
+            load["in_service"] and load["extras"].get("psse_flagstatus") for load in document["loads"]
+        ],
         "regulating transformers keep the tap and phase shift that the file gives.": [
             (winding.get("control") or {}).get("enabled") for winding in windings
         ],
@@ -62,8 +67,13 @@ def _simplifications(document: Record) -> list[str]:
 def read_psse(text: str) -> Records:
     import powerio
 
-    records, module = parse(with_named_sections(text, _revision(text)), "psse")
+    revision = _revision(text)
+    announced, sections = split_sections(text, revision)
+    records, module = parse(announced, "psse")
     refuse_losses(module, _HARMLESS + _NOTED)
-    records.notes += [f"{found.message}." for found in module.diagnostics if found.code in _NOTED][:10]
-    records.notes += _simplifications(json.loads(str(powerio.serialize(module).text))["value"]["data"])
+    noted = [found.message for found in module.diagnostics if found.code in _NOTED]
+    records.notes += [f"{message}." for message in noted if not _UNREMARKABLE.search(message)][:10]
+    document = json.loads(str(powerio.serialize(module).text))["value"]["data"]
+    records.notes += _simplifications(document)
+    add_details(records, document, sections, revision)
     return records

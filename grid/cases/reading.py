@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 from grid.cases.matpower_format import read_matpower
+from grid.cases.matpower_struct import read_mat
+from grid.cases.names import CASE_SUFFIXES
 from grid.cases.pandapower_format import read_pandapower
 from grid.cases.powermodels_format import read_powermodels
 from grid.cases.psse_format import read_psse
@@ -33,16 +35,22 @@ def _read_json(text: str) -> Records:
         raise InputError(f"a table is incomplete ({error!r}); write the file again with {writer}") from None
 
 
+def _text(data: bytes, path: Path) -> str:
+    try:
+        return decode(data, path)
+    except InputError:
+        return data.decode("latin-1")  # only comments and names can be affected
+
+
 def read_case_file(path: Path) -> Records:
-    readers = {".m": read_matpower, ".raw": read_psse, ".json": _read_json}
-    if path.suffix.lower() not in readers:
-        raise InputError(f"{path}: a case is a MATPOWER .m, PSS/E .raw, or pandapower or PowerModels .json file")
+    suffix = path.suffix.lower()
+    if suffix not in CASE_SUFFIXES:
+        kinds = "a MATPOWER .m or .mat, PSS/E .raw, or pandapower or PowerModels .json file"
+        raise InputError(f"{path}: a case is {kinds}")
     data = read_bytes(path, MAX_FILE_MB)
     try:
-        text = decode(data, path)
-    except InputError:
-        text = data.decode("latin-1")  # only comments and names can be affected
-    try:
-        return readers[path.suffix.lower()](text)
+        if suffix == ".mat":
+            return read_mat(data)
+        return {".m": read_matpower, ".raw": read_psse, ".json": _read_json}[suffix](_text(data, path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -21,10 +21,11 @@ class Records:
     generators: list[Record]
     dc_lines: list[Record]
     reactive_costs: list[Record] = field(default_factory=list)
+    switched_shunts: list[Record] = field(default_factory=list)  # bus, initial_mvar, and blocks of (steps, Mvar)
     notes: list[str] = field(default_factory=list)
 
 
-def branch_record(from_id: int, to_id: int, impedance_pu: complex, in_service: bool, **others: float) -> Record:
+def branch_record(from_id: int, to_id: int, impedance_pu: complex, in_service: bool, **others: Any) -> Record:
     plain = dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to", "tap", "shift", "rate_a", "angmin", "angmax"), 0.0)
     ends = {"from_id": from_id, "to_id": to_id, "in_service": in_service}
     return ends | {"r": impedance_pu.real, "x": impedance_pu.imag} | plain | others
@@ -35,7 +36,8 @@ def add_switches(records: Records, switches: list[Record]) -> None:
     first = len(records.branches) + 1
     for switch in switches:
         ends, rating = (switch["from_id"], switch["to_id"]), switch.get("thermal_rating") or 0.0
-        records.branches.append(branch_record(*ends, 1j * SWITCH_REACTANCE_PU, switch["closed"], rate_a=rating))
+        others: Record = {"rate_a": rating, "name": switch.get("name")}
+        records.branches.append(branch_record(*ends, 1j * SWITCH_REACTANCE_PU, switch["closed"], **others))
     if switches:
         rows = f"branches {first} to {len(records.branches)}"
         records.notes.append(f"Switches between buses are {rows}, each with a reactance of {SWITCH_REACTANCE_PU} p.u.")
@@ -47,13 +49,16 @@ def _add_star(records: Records, transformer: Record, star: int) -> None:
     arms, live = [z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12], transformer["in_service"]
     first = next(bus for bus in records.buses if bus["id"] == transformer["windings"][0]["bus"])
     voltage = {"vm": transformer["star_vm"], "va": transformer["star_va"], "vmin": 0.5, "vmax": 1.5}
-    records.buses.append(first | voltage | {"id": star, "kind": "PQ" if live else "ISOLATED"})
+    records.buses.append(
+        first | voltage | {"id": star, "name": transformer.get("name"), "kind": "PQ" if live else "ISOLATED"}
+    )
     g, b = (transformer[key] * records.base_mva for key in ("mag_g", "mag_b"))
     records.shunts.append({"bus": star, "g": g, "b": b, "in_service": live})
     closed = transformer["extras"].get("winding_in_service", [True] * 3)
     for winding, arm, is_closed in zip(transformer["windings"], arms, closed, strict=True):
         impedance = arm / 2 if abs(arm) > SWITCH_REACTANCE_PU else 1j * SWITCH_REACTANCE_PU
-        settings = {key: winding[key] for key in ("tap", "shift", "rate_a")}
+        settings = {key: winding[key] for key in ("tap", "shift", "rate_a", "rate_b", "rate_c")}
+        settings["name"] = transformer.get("name")
         records.branches.append(branch_record(winding["bus"], star, impedance, live and is_closed, **settings))
 
 

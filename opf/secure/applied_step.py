@@ -85,7 +85,8 @@ class AppliedStep:
         return ResponsePolicy(self.shares(participation), np.clip(share, 0, 1), reserve_mw)
 
     def network_after(self, outage: Outage | None) -> Network:
-        return after_outage(self.network, outage, self.requirement.rating_scale, self.requirement.voltage_margin_pu)
+        asked = self.requirement
+        return after_outage(self.network, outage, asked.rating_scale, asked.voltage_margin_pu, asked.rating)
 
     def may_saturate(self, network: Network) -> bool:
         """For a network from `network_after`."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from grid.arrays import Bools
-from grid.network import Network
+from grid.network import Network, Rating
 from opf.secure.requirement import Outage
 
 _LOOSENING_PU = 0.1
@@ -14,12 +14,14 @@ _REMEMBERED = 256  # a day asks for the same networks at every step, and each ta
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def after_outage(network: Network, outage: Outage | None, rating_scale: float, voltage_margin_pu: float) -> Network:
+def after_outage(
+    network: Network, outage: Outage | None, rating_scale: float, voltage_margin_pu: float, rating: Rating = "rate_a"
+) -> Network:
     if outage is None:
         return network
     buses, branches, generators = network.buses, network.branches, network.generators
     buses = replace(buses, vm_min_pu=buses.vm_min_pu - voltage_margin_pu, vm_max_pu=buses.vm_max_pu + voltage_margin_pu)
-    branches = replace(branches, rating_mva=branches.rating_mva * rating_scale)
+    branches = replace(branches, rating_mva=branches.emergency_rating_mva(rating) * rating_scale)
     if outage.kind == "branch":
         branches = replace(branches, in_service=branches.in_service & (np.arange(len(branches)) != outage.index))
     else:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from grid.arrays import Floats
 from grid.costs import Costs
-from grid.network import Network
+from grid.network import Network, Rating
 
 Ranking = Literal["violation", "error", "count"]
 NetworkModel = Literal["ac", "dc"]
@@ -40,7 +40,8 @@ class Requirement:
     wind_mw: Floats  # (scenarios, sites) available in the first step; may have no rows
     outages: tuple[Outage, ...] = ()
     outages_in_scenarios: bool = False
-    rating_scale: float = 1.0  # after an outage
+    rating: Rating = "rate_a"  # after an outage
+    rating_scale: float = 1.0
     voltage_margin_pu: float = 0.0
     saturate_reactive: bool = False  # after an outage, a bus at its reactive limit lets go of its voltage
     optimise_participation: bool = False

@@ -136,6 +136,7 @@ def _build(config: Config) -> World:
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
     network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
     network = adjustments.adjust_limits(network, config.limits)
+    reader.notes.extend(adjustments.limit_notes(case, network, config.security.outages))
     for key, value in (("method", "global"), ("bound", "sdp")):
         if getattr(config.controller, key) == value:
             require_small(network, f"controller.{key}: {value}")

@@ -8,12 +8,15 @@ import numpy as np
 from grid.arrays import Floats
 from grid.cases import Case
 from grid.cases.curves import piecewise_cost, polynomial_cost
+from grid.cases.records import counted_notes
 from grid.costs import Costs
 from grid.errors import InputError
-from grid.network import Network
+from grid.messages import listed
+from grid.network import Buses, Network
 from opf.model.problem import Ramps
 from scenarios.config.sections.devices import MAX_DEVICES
 from scenarios.config.sections.network import Cost, GeneratorRow, GeneratorSettings, Limits
+from scenarios.config.sections.security import OutageSettings
 from scenarios.tables.cache import InputTables
 from scenarios.tables.rows import read_rows
 
@@ -89,19 +92,54 @@ def adjust_generators(case: Case, settings: GeneratorSettings, rows: GeneratorRo
 
 def adjust_limits(network: Network, limits: Limits) -> Network:
     buses, branches = network.buses, network.branches
-    rating = branches.rating_mva
     if limits.branch_rating_mva != "case":
         rating = np.full(len(branches), np.inf if limits.branch_rating_mva == "none" else limits.branch_rating_mva)
-    branches = replace(branches, rating_mva=rating * limits.branch_rating_scale)
+        absent = np.full(len(branches), np.nan)
+        branches = replace(branches, rating_mva=rating, rate_b_mva=absent, rate_c_mva=absent)
+    branches = branches.rerated(limits.branch_rating_scale)
     if limits.angle_difference == "none":
         unlimited = np.full(len(branches), np.inf)
         branches = replace(branches, angle_min_rad=-unlimited, angle_max_rad=unlimited)
-    low = buses.vm_min_pu if limits.vm_min_pu is None else np.full(len(buses), limits.vm_min_pu)
-    high = buses.vm_max_pu if limits.vm_max_pu is None else np.full(len(buses), limits.vm_max_pu)
+    kept = (buses.vm_min_pu == buses.vm_max_pu) & limits.keep_fixed_voltages
+    low = np.where(kept, buses.vm_min_pu, limits.vm_min_pu or buses.vm_min_pu)
+    high = np.where(kept, buses.vm_max_pu, limits.vm_max_pu or buses.vm_max_pu)
     if (crossed := (low > high) & buses.in_service).any():
         cause = f"bus {buses.number[crossed][0]} would be held from {low[crossed][0]:g} to {high[crossed][0]:g}"
         raise InputError(f"limits: {cause}; set vm_min_pu below vm_max_pu")
     return replace(network, buses=replace(buses, vm_min_pu=low, vm_max_pu=high), branches=branches)
+
+
+def limit_notes(case: Case, network: Network, outages: OutageSettings) -> list[str]:
+    """Where the limits of `network`, as configured, may not be what their author expects."""
+    return _freed_voltages(case.network.buses, network.buses) + _absent_ratings(case, network, outages)
+
+
+def _freed_voltages(own: Buses, buses: Buses) -> list[str]:
+    freed = own.in_service & (own.vm_min_pu == own.vm_max_pu) & (buses.vm_min_pu < buses.vm_max_pu)
+    if not freed.any():
+        return []
+    held = listed((f"bus {own.number[at]} at {own.vm_min_pu[at]:g} p.u." for at in np.flatnonzero(freed)), 3)
+    return [
+        f"The case holds {held}, but limits.vm_min_pu and vm_max_pu free that voltage. "
+        "Set limits.keep_fixed_voltages: true to keep it."
+    ]
+
+
+def _absent_ratings(case: Case, network: Network, outages: OutageSettings) -> list[str]:
+    if not outages.wanted or outages.rating == "rate_a":
+        return []
+    branches, column = network.branches, outages.rating.upper()
+    if np.isnan(case.network.branches.given_rating_mva(outages.rating)).all():
+        remedy = "Leave this key out, and raise the ratings after an outage with rating_scale"
+        raise InputError(f"security.outages.rating: {network.name} gives no {column} for any branch. {remedy}")
+    given = branches.given_rating_mva(outages.rating)
+    found = {
+        f"branches have no {column}, and keep their normal rating after an outage.": np.isnan(given),
+        f"branches have a {column} below their normal rating, and it holds after an outage.": given
+        < branches.rating_mva,
+    }
+    rated = branches.in_service & np.isfinite(branches.rating_mva)
+    return counted_notes({text: list(rows & rated) for text, rows in found.items()})
 
 
 def _size_mw(network: Network) -> Floats:
@@ -135,13 +173,13 @@ def initial_output_mw(network: Network, rows: GeneratorRows) -> Floats:
 
 def build_participation(case: Case, network: Network, settings: GeneratorSettings, rows: GeneratorRows) -> Floats:
     size = _size_mw(network)
-    if listed := any(row.participation is not None for _, row in rows):
+    if in_table := any(row.participation is not None for _, row in rows):
         weights = _overridden(np.zeros(len(size)), rows, "participation")
     else:
         weights = {"capacity": size, "equal": 1.0 * (size > 0), "case": case.participation}[settings.participation]
     weights = np.where(network.is_converter, 0, np.maximum(weights, 0))
-    if not weights[network.generators.in_service].any() and (listed or settings.participation == "case"):
-        key = "table" if listed else "participation"
+    if not weights[network.generators.in_service].any() and (in_table or settings.participation == "case"):
+        key = "table" if in_table else "participation"
         raise InputError(
             f"generators.{key}: no generator in service has a participation factor; give some, or use capacity"
         )

@@ -47,7 +47,7 @@ class Timeline:
 
     def _changed(self, events: list[Event], committed: Floats, available_mw: Floats) -> Network:
         network, branches, generators = self.network, self.network.branches, self.network.generators
-        closed, rating = branches.in_service.copy(), branches.rating_mva.copy()
+        closed = branches.in_service.copy()
         running, p_max = generators.in_service.copy(), generators.p_max_mw.copy()
         if self.commitment is not None:
             running[self.commitment.generators] = committed > 0
@@ -61,11 +61,11 @@ class Timeline:
             elif event.type == "branch_outage":
                 closed[event.targets] = False
             else:
-                rating[event.targets] = np.minimum(rating[event.targets] * event.factor, event.rating_mva)
+                branches = branches.rerated(event.factor, event.rating_mva, event.targets)
         running &= network.buses.in_service[generators.bus]
         p_min = np.minimum(generators.p_min_mw, p_max)
         return replace(
             network,
-            branches=replace(branches, in_service=closed, rating_mva=rating),
+            branches=replace(branches, in_service=closed),
             generators=replace(generators, in_service=running, p_min_mw=p_min, p_max_mw=p_max),
         )

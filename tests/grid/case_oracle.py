@@ -47,6 +47,28 @@ def _cost(row, p):
     return np.max(y[:-1] + np.diff(y) / np.diff(x) * (p - x[:-1]))
 
 
+def _angle_limits(low, high):
+    """The footnote to the manual's table of branch data: none at or beyond ±360°, and none if both are zero."""
+    if low == 0 and high == 0:
+        return -np.inf, np.inf
+    return -np.inf if low <= -360 else low, np.inf if high >= 360 else high
+
+
+def _dc_line_differences(network, rows):
+    """The manual's table of DC line data: a positive PMIN or PMAX limits PF, and a negative one limits PT."""
+    fleet, lines, pairs = network.generators, network.dc_lines, {}
+    for at, (row, near, far) in enumerate(zip(rows, lines.sending, lines.receiving, strict=False)):
+        sent = -fleet.p_max_mw[near], -fleet.p_min_mw[near]
+        received = fleet.p_min_mw[far], fleet.p_max_mw[far]
+        flows = [sent[side] if limit >= 0 else received[side] for side, limit in enumerate(row[9:11])]
+        ends = [*network.buses.number[fleet.bus[[near, far]]], fleet.in_service[near]]
+        reactive = [limit[end] for end in (near, far) for limit in (fleet.q_min_mvar, fleet.q_max_mvar)]
+        ours = [*ends, *flows, *reactive, lines.loss_mw[at], lines.loss_factor[at]]
+        pairs[f"DC line {at + 1}"] = ours, [*row[:2], row[2] > 0, *row[9:17]]
+        pairs[f"losses of DC line {at + 1}"] = received, [flow - (row[15] + row[16] * flow) for flow in sent]
+    return pairs
+
+
 def differences(network, case):
     """The names of the parts in which the product's network differs from the matrices."""
     bus, gen, branch = case["bus"].copy(), case["gen"], case["branch"].copy()
@@ -56,7 +78,6 @@ def differences(network, case):
     branch[:, :2] = [[position[number] for number in ends] for ends in branch[:, :2]]
     branch[:, 10] *= network.islands.energised[branch[:, :2].astype(int)].all(axis=1)
     expected = makeYbus(case["baseMVA"], bus, branch)[0]
-    angles = np.where((branch[:, 11:13] == 0) | (abs(branch[:, 11:13]) >= 360), [-np.inf, np.inf], branch[:, 11:13])
     limits = [generators.q_max_mvar, generators.q_min_mvar, generators.p_max_mw, generators.p_min_mw]
     pairs = {
         "bus numbers": (buses.number, case["bus"][:, 0]),
@@ -64,7 +85,14 @@ def differences(network, case):
         "loads": (buses.load_mva, bus[:, 2] + 1j * bus[:, 3]),
         "voltage limits": ([buses.vm_max_pu, buses.vm_min_pu], bus[:, 11:13].T),
         "ratings": (branches.rating_mva, np.where(branch[:, 5] > 0, branch[:, 5], np.inf)),
-        "angle limits": (np.degrees([branches.angle_min_rad, branches.angle_max_rad]), angles.T),
+        "further ratings": (
+            np.nan_to_num([branches.rate_b_mva, branches.rate_c_mva]),
+            branch[:, 6:8].T,
+        ),
+        "angle limits": (
+            np.degrees([branches.angle_min_rad, branches.angle_max_rad]),
+            np.transpose([_angle_limits(*row[11:13]) for row in branch]),
+        ),
         "generator buses": (buses.number[generators.bus[:count]], gen[:, 0]),
         "generators in service": (
             generators.in_service[:count],
@@ -72,7 +100,7 @@ def differences(network, case):
         ),
         "generator limits": (np.array(limits)[:, :count], gen[:, [3, 4, 8, 9]].T),
         "DC lines": (len(network.dc_lines), len(case.get("dcline", []))),
-    }
+    } | _dc_line_differences(network, case.get("dcline", []))
     curves = case.get("gencost", np.zeros((0, 4)))
     for name, costs, rows in (
         ("costs", generators.costs, curves[:count]),

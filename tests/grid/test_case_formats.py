@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import powerio
@@ -137,6 +138,42 @@ def test_raw_that_would_be_misread_is_refused(tmp_path, old, new, cause):
         load_text(tmp_path / "case.raw", RAW.replace(old, new))
 
 
+REVISION_35 = Path(__file__).with_name("revision35.raw").read_text()
+
+
+@pytest.mark.parametrize("terminator", [r"\g<0>", "0"])
+def test_raw_as_revision_35_writes_it(tmp_path, terminator):
+    case = load_text(tmp_path / "case.raw", re.sub(r"(?m)^ *0 / END.*", terminator, REVISION_35))
+    buses, branches, generators = case.network.buses, case.network.branches, case.network.generators
+    assert buses.name.tolist() == ["NORTH, 1/2", "SOUTH", "SOUTH B", "TOWN"]
+    assert buses.load_mva == pytest.approx([0, 30 + 8j, 0, 48 + 13j])  # only the second's own generation is on
+    assert buses.shunt_pu == pytest.approx([0, 0.05j, 0, 0.06j])
+    assert np.nan_to_num(buses.coordinates).tolist() == [[0, 0], [11.5, 48.25], [11.5, 48.25], [0, 0]]
+    assert (generators.name.tolist(), generators.p_max_mw.tolist()) == (["NORTH, 1/2 G1", "TOWN 1"], [180, 25])
+    assert branches.name.tolist() == ["NORTH-SOUTH", "SOUTH T1", "COUPLER"]
+    ratings = [branches.emergency_rating_mva(rating).tolist() for rating in ("rate_a", "rate_b", "rate_c")]
+    assert ratings == [[120, 90, 200], [140, 100, 210], [160, 90, 220]]
+    (shunt,) = case.switched_shunts  # the other is out of service, as is this one's third block
+    assert (shunt.bus, shunt.initial_mvar, shunt.steps.tolist(), shunt.step_mvar.tolist()) == (3, 6, [1, 3], [-10, 6])
+
+
+def test_raw_with_an_open_breaker_in_a_substation_says_that_it_is_left_out(tmp_path):
+    text = REVISION_35.replace("2,     1,     1, 0.00010", "2,     0,     1, 0.00010")
+    assert any("1 switches within substations" in note for note in load_text(tmp_path / "a.raw", text).network.notes)
+
+
+def test_raw_with_regulated_nodes_and_a_facts_device_that_is_out_of_service(tmp_path):
+    text = REVISION_35.replace(" 1,     14,   0, 1.1", " 1,     12,   2, 1.1").replace("    11,   0, ", "    12,   1, ")
+    text = text.replace("0 / END OF FACTS", "'F',12,0,0,0,0,1.0,50,0,0.9,1.1,1,0,0.05\n0 / END OF FACTS")
+    plain = load_text(tmp_path / "plain.raw", REVISION_35).network
+    assert load_text(tmp_path / "case.raw", text).network.notes == plain.notes
+
+
+def test_raw_switched_shunts_before_revision_35(tmp_path):
+    (shunt,) = load_text(tmp_path / "case.raw", RAW).switched_shunts
+    assert (shunt.bus, shunt.initial_mvar, shunt.steps.tolist(), shunt.step_mvar.tolist()) == (2, 8, [2], [4])
+
+
 def test_powermodels_by_hand(tmp_path):
     bus = {"vm": 1.0, "va": 0.0, "vmin": 0.9, "vmax": 1.1, "base_kv": 110.0, "area": 1, "zone": 1}
     branch = {"br_r": 0.01, "br_x": 0.1, "g_fr": 0.0, "g_to": 0.0, "b_fr": 0.01, "b_to": 0.03, "tap": 1.0, "shift": 0.1}
@@ -153,8 +190,13 @@ def test_powermodels_by_hand(tmp_path):
             | {"index": 1, "f_bus": 1, "t_bus": 2, "br_status": 1, "rate_a": 0.8, "angmin": -0.5, "angmax": 0.5}
         },
     }
+    content["bus"]["2"] |= {"name": "Quay", "lat": 53.3, "lon": -6.2}
+    content["gen"]["1"] |= {"name": "Peaker", "fuel": "oil"}
+    content["branch"]["1"]["rate_c"] = 1.1
     network = load_text(tmp_path / "case.json", json.dumps(content)).network
-    branches = network.branches
+    branches, buses, generators = network.branches, network.buses, network.generators
+    assert (buses.name[1], buses.coordinates[1].tolist()) == ("Quay", [-6.2, 53.3])
+    assert (generators.name[0], generators.fuel[0], branches.rate_c_mva[0]) == ("Peaker", "oil", pytest.approx(110))
     assert branches.in_service.tolist() == [True, False, True]
     assert network.buses.load_mva == pytest.approx([0, 50 + 10j])
     assert network.generators.costs.polynomial[0] == pytest.approx([5, 20, 0.1])
@@ -271,3 +313,15 @@ def test_a_pandapower_generators_range(tmp_path, columns, range_mw, noted):
 def test_a_pandapower_generators_voltage_limits_bind_its_bus(tmp_path):
     buses = feeder_with(tmp_path, "gen", min_vm_pu=1.0, max_vm_pu=1.02).buses
     assert (buses.vm_min_pu[4], buses.vm_max_pu[4]) == (1.0, 1.02) and buses.vm_max_pu[3] > 1.02
+
+
+def test_pandapower_names_places_and_shunt_steps_are_kept(tmp_path):
+    pp = pytest.importorskip("pandapower")
+    net = feeder(pp)
+    pp.create_bus(net, 20, index=13, name="Mill", geodata=(9.5, 51.3))
+    net.sgen["name"], net.sgen["type"] = "Roof", "PV"
+    case = load_text(tmp_path / "net.json", pp.to_json(net))
+    buses, generators, (shunt,) = case.network.buses, case.network.generators, case.switched_shunts
+    assert (buses.name[-1], buses.coordinates[-1].tolist(), buses.name[0]) == ("Mill", [9.5, 51.3], "")
+    assert (generators.name[2], generators.fuel[2]) == ("Roof", "PV")
+    assert (shunt.bus, shunt.initial_mvar, shunt.steps.tolist(), shunt.step_mvar.tolist()) == (3, 2, [2], [1])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from grid.cases import find_case, load_case, load_network
+from grid.cases import find_case, load_network
 from grid.cases.curves import piecewise_cost
 from grid.errors import InputError
 from tests.grid.case_oracle import differences, read_matrices
@@ -87,7 +87,7 @@ def test_isolated_buses_and_absent_limits(tmp_path):
     assert network.buses.number.tolist() == [10, 20, 7]
     assert network.generators.in_service.tolist() == network.branches.in_service.tolist() == [True, False]
     assert network.branches.rating_mva.tolist() == [np.inf, 50]
-    assert network.branches.angle_min_rad.tolist() == [-np.inf, -np.inf]
+    assert network.branches.angle_min_rad.tolist() == [0, -np.inf]
     assert network.branches.angle_max_rad.tolist() == [np.radians(30), np.inf]
 
 
@@ -106,11 +106,6 @@ def test_a_dispatchable_load_is_a_generator_and_its_free_power_factor_is_noted(t
     network = load_text(tmp_path, CASE.replace("7  0 0 99 -99 1 100 1 200 10", "20 0 0 0 -9 1 100 1 0 -30"))
     assert (network.generators.p_min_mw[1], network.generators.q_min_mvar[1]) == (-30, -9)
     assert any("power factor" in note for note in network.notes)
-
-
-def test_ramp_rates_are_per_hour():
-    case = load_case("case_RTS_GMLC")
-    assert case.ramp_mw_per_h[0] == 2 * read_matrices(find_case("case_RTS_GMLC"))["gen"][0, 18]
 
 
 @pytest.mark.parametrize(

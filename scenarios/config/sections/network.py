@@ -79,7 +79,7 @@ class GeneratorSettings(Section):
     """The cost of every generator, in place of the case's. A case without costs needs this, or costs in `table`."""
     ramp_mw_per_h: CaseNoneOrNumber = "none"
     """Every generator's active ramp limit: `none`, a number, or `case` (MATPOWER's RAMP_30, else RAMP_10, else
-    RAMP_AGC)."""
+    RAMP_AGC; see [networks](networks.md#ramp-rates))."""
     ramp_fraction_per_h: Positive | None = None
     """An active ramp limit as a fraction of each generator's maximum. With `ramp_mw_per_h`, the tighter holds."""
     ramp_mvar_per_h: CaseNoneOrNumber = "none"
@@ -98,13 +98,16 @@ class Limits(Section):
     branch_rating_mva: CaseNoneOrNumber = "case"
     """Every branch's rating: `case`, `none` or a number."""
     branch_rating_scale: Positive = 1.0
-    """Multiplies the ratings."""
+    """Multiplies the ratings, RATE_B and RATE_C included."""
     angle_difference: Literal["case", "none"] = "case"
     """Whether the case's limits on angle differences apply."""
     vm_min_pu: Annotated[float, Field(gt=0, le=2)] | None = None
     """Every bus's lowest voltage. Default: the case's."""
     vm_max_pu: Annotated[float, Field(gt=0, le=2)] | None = None
     """Every bus's highest voltage. Default: the case's."""
+    keep_fixed_voltages: bool = False
+    """Leave out of `vm_min_pu` and `vm_max_pu` the buses that the case holds at one voltage, such as a feeder's
+    substation."""
 
 
 class ShortagePrices(Section):

@@ -74,8 +74,11 @@ class OutageSettings(Section):
     """`none`, `all`, or 1-based rows of the case's branch table."""
     generators: Rows = "none"
     """`none`, `all`, or 1-based rows of the case's generator table."""
+    rating: Literal["rate_a", "rate_b", "rate_c"] = "rate_a"
+    """Which of the case's branch ratings holds after an outage: the normal, short-term or emergency one. A branch for
+    which the case does not give it keeps its normal rating."""
     rating_scale: Positive = 1.0
-    """The factor on branch ratings after an outage."""
+    """The factor on that rating."""
     voltage_margin_pu: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     """How far voltages may pass their limits after an outage."""
     reactive_power: Literal["hold_voltage", "saturate"] = "hold_voltage"
