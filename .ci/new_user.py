@@ -1,12 +1,18 @@
-"""A new user's first hour, with the installed package, in the current folder."""
+"""A new user's first hour, with the installed package, in the current folder.
+
+With the argument `without-ecos`, ECOS must be absent, and the kernels compiled already.
+"""
 
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
+import gridhorizon as gh
 import sim
 
 PROGRAM = Path(sys.executable).with_name("gridhorizon")
+WITHOUT_ECOS = sys.argv[1:] == ["without-ecos"]
 
 
 def gridhorizon(*arguments):
@@ -18,10 +24,13 @@ def gridhorizon(*arguments):
 
 
 assert Path(sys.prefix) in Path(sim.__file__).parents, "the checkout was imported, not the installed package"
+assert not (WITHOUT_ECOS and find_spec("ecos")), "ECOS is still installed"
 gridhorizon("--help")
+gridhorizon("--version")
+subprocess.run([sys.executable, "-m", "gridhorizon", "--version"], check=True)
 assert "Compiling" not in gridhorizon("check", "default")
-assert "Compiling" in gridhorizon()
-day = sim.load_result("runs/default")
+assert ("Compiling" in gridhorizon()) != WITHOUT_ECOS
+day = gh.load_result("runs/default")
 assert (day.summary["status"], len(day.steps)) == ("ok", 48)
 
 gridhorizon("new", "my day")
@@ -36,4 +45,4 @@ gridhorizon("sweep", "study.yaml", "--workers", "1", "--out", "my study")
 for method in ("acqp", "dc", "slp", "global"):
     gridhorizon("solve", "case9", "--bound", "--set", f"controller.method={method}")
 gridhorizon("solve", "scenario_case14", "--set", "security.scenarios.count=50")
-assert sim.simulate("line_outage").summary["finished"]
+assert gh.simulate("line_outage").summary["finished"]

@@ -13,7 +13,7 @@ from opf.convex.decomposition import Decomposition
 from opf.convex.duality import dual_bound, proves_infeasibility
 from opf.convex.infeasibility import prove
 from opf.convex.socp import Relaxation
-from opf.convex.solvers import solve_clarabel, solve_ecos
+from opf.convex.solvers import cone_solvers
 from opf.convex.start import copper_plate_prices
 from opf.horizon.formulation import formulate
 from opf.horizon.translation import write_point
@@ -51,7 +51,7 @@ def lower_bound(program: Program, link_prices: Floats | None = None) -> Bound:
 def whole_bound(program: Program) -> Bound:
     relaxation = Relaxation.of(program)
     cones, best = relaxation.cone_program, -np.inf
-    for solver in (solve_ecos, solve_clarabel):
+    for solver in cone_solvers():
         found = solver(cones)
         if found.status != "solved" and proves_infeasibility(relaxation, cones, found.duals):
             return Bound(np.inf)

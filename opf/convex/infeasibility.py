@@ -16,7 +16,7 @@ from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
 from opf.convex.duality import dual_bound, lagrangian_minimum
 from opf.convex.socp import Relaxation, limit_prices
-from opf.convex.solvers import solve_clarabel, solve_ecos
+from opf.convex.solvers import cone_solvers, solve_clarabel
 from opf.devices import devices_of
 from opf.devices.kind import Layout
 from opf.horizon.formulation import formulate
@@ -64,7 +64,7 @@ def name_links(problem: HorizonProblem, layout: Layout) -> dict[int, str]:
 def _fault(program: Program, blocks: Sequence[str], links: dict[int, str]) -> str | None:
     relaxation = Relaxation.of(program)
     cones = without_cost(relaxation.cone_program)
-    for solver in (solve_ecos, solve_clarabel):
+    for solver in cone_solvers():
         found = solver(elastic(cones, VIOLATION_PRICES))
         largest = max((abs(dual).max(initial=0) for dual in found.duals.values()), default=0)
         if found.status == "infeasible" and largest > 0:  # the limits of some branch conflict, whatever is injected
@@ -95,7 +95,7 @@ def _fault_of_links(program: Program, links: dict[int, str]) -> str | None:
     bound = parts.remainder()[0]
     for block in range(len(program.networks)):
         relaxation = Relaxation.of(parts.block_program(block))
-        bound += dual_bound(relaxation, relaxation.cone_program, solve_ecos(relaxation.cone_program).duals)
+        bound += dual_bound(relaxation, relaxation.cone_program, cone_solvers()[0](relaxation.cone_program).duals)
     if bound <= _LEAST_VIOLATION_PU:
         return None
     return f"the steps cannot all be met together, because of {listed(link_faults(parts.prices, links), MOST_NAMED)}"

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from importlib import import_module
 
 import clarabel
 import numpy as np
@@ -24,6 +26,21 @@ _CLARABEL_STATUS: dict[str, ConeStatus] = {
     "DualInfeasible": "failed",
     "AlmostDualInfeasible": "failed",
 }
+
+
+@cache
+def has_ecos() -> bool:
+    """ECOS is installed only where it has a wheel."""
+    try:
+        import_module("ecos")
+    except ImportError:
+        return False
+    return True
+
+
+def cone_solvers() -> tuple[Callable[..., ConeSolution], ...]:
+    """In the order in which to try them."""
+    return (solve_ecos, solve_clarabel) if has_ecos() else (solve_clarabel,)
 
 
 def solve_ecos(program: ConeProgram, tolerance: float = ACCURATE, iterations: int = _ITERATIONS) -> ConeSolution:

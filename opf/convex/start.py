@@ -11,7 +11,7 @@ from opf.convex.cones import ConeSolution, ModelError
 from opf.convex.dc_model import DcModel
 from opf.convex.decomposition import Decomposition
 from opf.convex.socp import Relaxation, read_point
-from opf.convex.solvers import solve_clarabel, solve_ecos
+from opf.convex.solvers import cone_solvers, solve_clarabel
 from opf.program import Point, Program
 from opf.program.injections import is_storage, shift_injections
 
@@ -67,7 +67,7 @@ def _relaxed(program: Program, tolerance: float, watched: Bools | None = None) -
     relaxation = Relaxation.of(program, cuts=False)
     if watched is not None:
         relaxation = replace(relaxation, rated=relaxation.rated[watched[relaxation.corridors.branch[relaxation.rated]]])
-    for solver in (solve_ecos, solve_clarabel):
+    for solver in cone_solvers():
         solution = solver(relaxation.cone_program, tolerance)
         if solution.is_near_optimal:
             return read_point(relaxation, solution)

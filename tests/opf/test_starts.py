@@ -76,5 +76,5 @@ def test_a_start_that_fails_gives_way_and_says_why(monkeypatch):
     def failing(program, tolerance):
         return ConeSolution("failed", np.zeros(len(program.linear)), {})
 
-    monkeypatch.setattr(start, "solve_ecos", failing)
+    monkeypatch.setattr(start, "cone_solvers", lambda: (failing, start.solve_clarabel))
     assert started(single_step("case9"), "socp")[0].start == "socp"

@@ -51,7 +51,7 @@ def plain_qp(program, origin):
         ]
     cost = program.cost[:, 0] @ x + program.cost[:, 1] @ cp.square(x)
     problem = cp.Problem(cp.Minimize(cost), balances + limits)
-    problem.solve(solver=cp.ECOS)
+    problem.solve(solver=cp.ECOS if cp.ECOS in cp.installed_solvers() else cp.CLARABEL)
     assert problem.status == cp.OPTIMAL
     return problem.value + program.constant, np.array([balance.dual_value[:buses] for balance in balances])
 

@@ -9,7 +9,7 @@ from opf.convex.bound import certify, lower_bound, split_bound, whole_bound
 from opf.convex.duality import dual_bound, proves_infeasibility
 from opf.convex.infeasibility import prove
 from opf.convex.socp import Relaxation
-from opf.convex.solvers import solve_clarabel, solve_ecos
+from opf.convex.solvers import cone_solvers, solve_clarabel
 from opf.horizon.formulation import add_horizon, formulate
 from opf.methods import solve
 from opf.model.options import SolveOptions
@@ -30,7 +30,7 @@ def test_the_charging_at_both_ends_counts():
     own = {"tail": lines.from_bus, "head": lines.to_bus, "impedance": lines.impedance_pu, "tap": lines.tap}
     corridors = replace(shared.corridors, corridor=np.arange(len(lines)), **own)
     paper = Relaxation(program, corridors, corridors.limits(), shared.rated, cuts=False)
-    value = dual_bound(paper, paper.cone_program, solve_ecos(paper.cone_program).duals)
+    value = dual_bound(paper, paper.cone_program, cone_solvers()[0](paper.cone_program).duals)
     assert value == pytest.approx(96_334.66, abs=0.02) and value < lower_bound(program).value < 96_340
 
 
@@ -52,7 +52,7 @@ def test_the_bound_is_exact_on_a_radial_network():
     assert 0 <= solution.details["gap_pct"] < 1e-3 and solution.lower_bound <= solution.objective
 
 
-@pytest.mark.parametrize("solver", [solve_ecos, solve_clarabel])
+@pytest.mark.parametrize("solver", cone_solvers())
 @pytest.mark.parametrize("network", ["case14", "pglib_opf_case5_pjm"])
 def test_an_inaccurate_solve_never_overstates(solver, network):
     relaxation = Relaxation.of(formulate(random_problem(load_network(network), 0, steps=2))[0])
