@@ -9,16 +9,19 @@ from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
+from typing import Any
 from uuid import uuid4
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster, Status
+from distributed import Client, Future, KilledWorker, LocalCluster, Security, Status
 
 from grid.errors import InputError
+from grid.messages import listed
 from studies.sweep.jobs import Delivery, Job, cause, perform
 
 CONNECT_S = 10
+_TLS_FILES = [f"DASK_DISTRIBUTED__COMM__TLS__{name}" for name in ("CA_FILE", "CLIENT__CERT", "CLIENT__KEY")]
 _THREAD_LIMITS = (
     *(f"{pool}_NUM_THREADS" for pool in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")),
     "VECLIB_MAXIMUM_THREADS",
@@ -93,12 +96,30 @@ def _running_threads(client: Client) -> int:
 
 
 def connect(scheduler: str) -> Client:
+    is_encrypted = scheduler.lower().startswith(("tls://", "wss://"))
     try:
+        if is_encrypted:
+            _require_certificates()
         return Client(scheduler, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {scheduler}: {error}. Give the address that `dask scheduler` prints, as tcp://HOST:PORT"
-        ) from None
+    except (OSError, ValueError, RuntimeError) as error:
+        if is_encrypted:
+            remedy = f"Give the address that `dask scheduler` prints, and the PEM files for it in {listed(_TLS_FILES)}"
+        else:
+            remedy = "Give the address that `dask scheduler` prints, as tcp://HOST:PORT or tls://HOST:PORT"
+        raise InputError(f"--scheduler {scheduler}: {str(error).rstrip('.')}. {remedy}") from None
+
+
+def _require_certificates() -> None:
+    """Without them, Dask fails with a TypeError about an SSL context."""
+    if dask.config.get("distributed.client.security-loader", None):
+        return
+    security: Any = Security()  # its fields are set by name
+    files = security.tls_ca_file, security.tls_client_cert, security.tls_client_key  # the certificate may hold the key
+    if not all(files[:2]):
+        raise ValueError("an encrypted connection needs certificates")
+    for file in files:
+        if file and "\n" not in file and not os.path.isfile(file):  # text with line ends is the PEM itself
+            raise ValueError(f"there is no certificate or key file {file}")
 
 
 def deliveries(

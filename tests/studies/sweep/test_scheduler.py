@@ -1,5 +1,6 @@
 """A sweep on a cluster that someone else started."""
 
+import shutil
 import socket
 import subprocess
 import sys
@@ -7,8 +8,9 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster, Security
 
 from grid.errors import InputError
 from studies import run_sweep
@@ -80,3 +82,40 @@ def test_a_scheduler_that_is_not_there_is_bad_input_and_leaves_nothing(tmp_path,
         with pytest.raises(InputError, match=f"--scheduler {address}"):
             run_sweep(write_study(tmp_path), tmp_path / "out", scheduler=address)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({}, "needs certificates"),
+        ({"ca-file": "absent.pem", "client.cert": "text.pem"}, "no certificate or key file absent.pem"),
+        ({"ca-file": "text.pem", "client.cert": "text.pem"}, "certificate"),
+    ],
+)
+def test_tls_without_usable_certificates_says_how_to_give_them(tmp_path, monkeypatch, files, cause):
+    monkeypatch.chdir(tmp_path)
+    Path("text.pem").write_text("not a certificate")
+    settings = {f"distributed.comm.tls.{key}": name for key, name in files.items()}
+    with socket.socket() as silent, dask.config.set(settings):
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match=f"{cause}.*DASK_DISTRIBUTED__COMM__TLS__CA_FILE"):
+            cluster.connect(f"tls://127.0.0.1:{silent.getsockname()[1]}")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is needed to make a certificate")
+def test_the_advice_on_certificates_works(tmp_path):
+    cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
+    subprocess.run([*request, "-keyout", key, "-out", cert], check=True, capture_output=True)
+    files = {
+        f"tls_{role}_{kind}": name
+        for role in ("scheduler", "worker", "client")
+        for kind, name in (("cert", cert), ("key", key))
+    }
+    security = Security(tls_ca_file=cert, require_encryption=True, **files)
+    advised = dask.config.collect_env(dict(zip(cluster._TLS_FILES, (cert, cert, key), strict=True)))
+    options = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, protocol="tls://", security=security, **options) as ours:
+        tls = dask.config.merge(dask.config.get("distributed.comm.tls"), advised["distributed"]["comm"]["tls"])
+        with dask.config.set({"distributed.comm.tls": tls}), cluster.connect(ours.scheduler_address) as client:
+            assert client.scheduler.address.startswith("tls://") and client.nthreads() == {}
