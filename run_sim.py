@@ -25,8 +25,15 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier re
 
 
 @app.callback(invoke_without_command=True)
-def default_day(context: typer.Context) -> None:
+def default_day(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+) -> None:
     """Receding-horizon operations simulator for power grids. With no command, it runs the default day."""
+    if version:
+        from sim.output.folder import package_version
+
+        say(f"gridhorizon {package_version()}")
+        raise typer.Exit()
     if context.invoked_subcommand is None:
         run()
 

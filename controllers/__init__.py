@@ -1,5 +1,9 @@
 """Observation and forecast in, set-points out. Nothing here is given the true future."""
 
+from _gridhorizon_start import refuse_hidden
+
+refuse_hidden("controllers")
+
 from controllers.controller import Controller
 from controllers.decision import Decision, Plan, SetPoints
 from controllers.observation import Observation, System

@@ -1,5 +1,9 @@
 """The closed-loop simulation, the open-loop solve, and their results."""
 
+from _gridhorizon_start import refuse_hidden
+
+refuse_hidden("sim")
+
 from grid.errors import InputError
 from scenarios.config.loading import load_config
 from sim.loop.closed_loop import simulate

@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from _gridhorizon_start import refuse_hidden
+
+refuse_hidden("studies")
+
 if TYPE_CHECKING:
     from studies.report.writing import figures, write_report
     from studies.result import Sweep, load_sweep

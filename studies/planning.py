@@ -23,6 +23,7 @@ from scenarios.config.bundle import input_hashes, save_config
 from scenarios.config.loading import ConfigSource, Overrides, load_config
 from scenarios.config.root import Config
 from scenarios.world import World, build_world
+from sim.caller_settings import keeps_caller_settings
 from sim.output.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
@@ -55,6 +56,7 @@ class WindPlan:
         return lines + [summary["message"]] * bool(summary["message"])
 
 
+@keeps_caller_settings()
 def plan_wind(
     config: ConfigSource, out: Path | str | None = None, *, overrides: Overrides = (), overwrite: bool = False
 ) -> WindPlan:

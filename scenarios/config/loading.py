@@ -9,6 +9,7 @@ from grid.cases.names import CASE_SUFFIXES, named_cases, unknown_case
 from grid.errors import InputError
 from grid.files import user_path
 from grid.messages import suggestion
+from scenarios.config.objects import is_network, with_objects_as_files
 from scenarios.config.root import Config
 from scenarios.config.schema import locate
 from scenarios.config.validation import validate
@@ -16,6 +17,7 @@ from scenarios.config.yaml_input import parse_yaml, read_yaml
 
 # Found beside this package, not by importing `configs`, which a folder of the user's could shadow.
 SHIPPED = Path(__file__).resolve().parents[2] / "configs"
+_ONE_HOUR = {"time": {"duration_h": 1, "step_min": 60}, "controller": {"horizon_h": 1}}  # what a bare case runs for
 
 ConfigSource = str | Path | Mapping[str, Any] | Config | None
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -86,23 +88,28 @@ def load_config(source: ConfigSource = None, overrides: Overrides = (), folder: 
     """Read a configuration from a file, a shipped name, a run folder, a mapping, or a bare case (one 1-hour step).
 
     `overrides` replace dotted keys. Relative paths in them, and in a mapping, start from `folder` (default: here).
+    In both, a DataFrame or Series may stand for a table file, and a pandapower net or PYPOWER dictionary for a case.
     """
     home = folder = Path(folder or Path.cwd())
     source = "default" if source is None else source
     data: Any
     if isinstance(source, Config):
         data, label = source.model_dump(), source.source or "configuration"
+    elif is_network(source):
+        data, label = with_objects_as_files({"network": source, **_ONE_HOUR}), "network"
     elif isinstance(source, Mapping):
-        data, label = source, "configuration"
+        data, label = with_objects_as_files(source), "configuration"
+    elif not isinstance(source, str | os.PathLike):
+        kinds = "a path, an example's name, a dictionary or a network"
+        raise InputError(f"a configuration is {kinds}, not a {type(source).__name__}")
     elif _is_case(source):
-        one_hour = {"time": {"duration_h": 1, "step_min": 60}, "controller": {"horizon_h": 1}}
-        data, label, home = {"network": str(source), **one_hour}, str(source), Path.cwd()
+        data, label, home = {"network": str(source), **_ONE_HOUR}, str(source), Path.cwd()
     else:
         path = find_config(source)
         data, label, home = read_yaml(path), str(source if path.parent == SHIPPED else path), path.absolute().parent
     changes = parse_overrides(overrides)
     for key, value in changes.items():
-        data = _with_value(data, key.split(".")[:32], locate(value, folder), key)
+        data = _with_value(data, key.split(".")[:32], locate(with_objects_as_files(value, key), folder), key)
     if changes:
         label += f" (with {', '.join(changes)} set)"
     return validate(Config, dict(data), label, home).read_from(label)

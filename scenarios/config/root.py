@@ -33,7 +33,8 @@ def _case(value: Any, info: ValidationInfo) -> str | Path:
 
 class Config(Section):
     network: Annotated[str | Path, BeforeValidator(_case)]
-    """A MATPOWER or PGLib case name, or the path of a MATPOWER, PSS/E RAW, pandapower or PowerModels file."""
+    """A MATPOWER or PGLib case name, or the path of a MATPOWER, PSS/E RAW, pandapower or PowerModels file. In
+    Python, also a pandapower net or a PYPOWER dictionary."""
     seed: Seed = 1
     """Seeds forecast errors, scenarios and random placements, each on its own stream."""
     time: Time = Field(default_factory=Time)

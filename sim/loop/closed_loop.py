@@ -14,6 +14,7 @@ from forecasts.models import UserModel
 from grid.errors import InputError
 from scenarios.config.loading import ConfigSource, Overrides, load_config
 from scenarios.world import build_world
+from sim.caller_settings import keeps_caller_settings
 from sim.loop.processes import ClosedLoop
 from sim.output.folder import plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
@@ -22,6 +23,7 @@ from sim.output.store import FolderStore, Store
 from sim.recording.summary import Summary, totals, unfinished
 
 
+@keeps_caller_settings()
 def simulate(
     config: ConfigSource = None,
     out: Folder | None = None,

@@ -18,6 +18,7 @@ from opf.model.problem import Terminal
 from opf.model.solution import Solution
 from scenarios.config.loading import ConfigSource, Overrides, load_config
 from scenarios.world import World, build_world
+from sim.caller_settings import keeps_caller_settings
 from sim.clock import Cadence
 from sim.output.folder import plain
 from sim.output.opening import Folder, open_store
@@ -30,6 +31,7 @@ from sim.recording.summary import Summary, totals, unfinished
 _BALANCED_PU = 1e-5
 
 
+@keeps_caller_settings()
 def solve(
     config: ConfigSource = None,
     out: Folder | None = None,

@@ -14,15 +14,17 @@ import pandas as pd
 from grid.errors import InputError
 from grid.files import user_path, write_atomically
 from grid.messages import listed
-from scenarios.config.bundle import SETTINGS
+from scenarios.config.bundle import SETTINGS, write_bundle
 from scenarios.config.loading import Overrides
+from sim.caller_settings import keeps_caller_settings
 from sim.output.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
 from studies.analysis import wording
 from studies.result import Sweep, load_sweep
 from studies.sweep.job_list import JOB_NAME, JobList, list_jobs
 from studies.sweep.jobs import Simulate, unpack
 from studies.sweep.results_table import ResultsTable
-from studies.sweep.study import Study, load_study
+from studies.sweep.stored_study import study_files
+from studies.sweep.study import Study, StudySource, load_study
 
 _MUST_STAY = {  # keys of the summary, and what a message calls them
     "job_command": "the command",
@@ -34,8 +36,9 @@ _MUST_STAY = {  # keys of the summary, and what a message calls them
 Progress = Callable[[int, int, str], None]  # jobs ended, jobs in all, and a line of plain text
 
 
+@keeps_caller_settings()
 def run_sweep(
-    study: str | Path | Study,
+    study: StudySource | Study,
     out: str | Path,
     *,
     overrides: Overrides = (),
@@ -47,6 +50,8 @@ def run_sweep(
     simulate: Simulate | None = None,
 ) -> Sweep:
     """Runs a study into `out`, on local worker processes or on an existing Dask scheduler.
+
+    `study` is a path, a shipped name or a dictionary.
 
     A run that fails is a row with its cause. `simulate` stands in for `sim.simulate` in the variants' runs, and so
     brings in a controller, forecaster or terminal policy of your own.
@@ -68,6 +73,7 @@ def run_sweep(
         else:
             _clear(folder)
         write_json(folder / "summary.json", summary)
+        write_bundle(study_files(job_list.study), folder)
         _work_through(ResultsTable(job_list, folder), client, workers, progress or (lambda *_: None))
         return _conclude(folder, summary | {"wall_s": perf_counter() - began})
 

@@ -1,4 +1,4 @@
-"""A study file: a base configuration, what to vary, and the seeds."""
+"""A study: a base configuration, what to vary, and the seeds."""
 
 import math
 import os
@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 from grid.errors import InputError
 from scenarios.config.bundle import CONFIG_FILE
 from scenarios.config.loading import Overrides, find_config, load_config, parse_overrides
+from scenarios.config.objects import is_network, with_objects_as_files
 from scenarios.config.root import Config
 from scenarios.config.schema import Section, Seed, chosen_by, form, locate
 from scenarios.config.validation import validate
@@ -23,6 +24,7 @@ from studies.analysis.wording import CASE
 
 MAX_RUNS = 100_000
 
+StudySource = str | Path | Mapping[str, Any]
 Command = Literal["run", "solve", "plan"]
 Seeds = Annotated[
     Annotated[int, Field(ge=1, le=MAX_RUNS), form("count")]
@@ -54,7 +56,7 @@ class StudyCase(Section):
 
 class StudyFile(Section):
     base: str
-    """The configuration that every run starts from: a shipped name or a path."""
+    """The configuration that every run starts from: a shipped name, a path, or its keys written in place."""
     command: Command = "run"
     """What to do with each variant."""
     set: dict[str, Any] = Field(default_factory=dict)
@@ -100,9 +102,15 @@ class Variant:
 
 @dataclass(frozen=True)
 class Study:
-    path: Path
-    base: str | Path
+    path: Path  # names it in messages; a dictionary has no such file
+    base: str | Path | Mapping[str, Any]
     file: StudyFile
+    given: Mapping[str, Any] | None = None  # the keys of a study that has no file
+
+    @property
+    def folder(self) -> Path:
+        """Where its relative paths start."""
+        return self.path.absolute().parent
 
     @property
     def factors(self) -> dict[str, tuple[Any, ...]]:
@@ -128,7 +136,7 @@ class Study:
         """The base, with the study's `set` and then `settings` applied."""
         common = {key: value for key, value in self.file.set.items() if key not in settings}
         try:
-            return load_config(self.base, common | dict(settings), self.path.absolute().parent)
+            return load_config(self.base, common | dict(settings), self.folder)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -140,22 +148,55 @@ def is_study(name_or_path: str | Path) -> bool:
         return False
 
 
-def load_study(name_or_path: str | Path, overrides: Overrides = ()) -> Study:
+def load_study(source: StudySource, overrides: Overrides = ()) -> Study:
     """An override names a key of the study, `vary.KEY` for one list of the grid, or else a key to set in every run."""
-    path = find_config(name_or_path)
-    data = read_yaml(path)
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError(f"a study is a path, an example's name or a dictionary, not a {type(source).__name__}")
+    path = Path("study") if isinstance(source, Mapping) else find_config(source)
+    data = dict(source) if isinstance(source, Mapping) else read_yaml(path)
     if "network" in data and "base" not in data:
         raise InputError(f"{path}: this is a configuration. Use `run`, or write a study that names it as its `base`")
     changes = parse_overrides(overrides)
     for key, value in changes.items():
         if key in StudyFile.model_fields:
-            data[key] = value if key in ("base", "command") else locate(value, Path.cwd())
+            data[key] = value
             continue
         section = "vary" if key.startswith("vary.") else "set"
         held, name = data.get(section) or {}, key.removeprefix(f"{section}.")
-        if isinstance(held, dict):  # anything else is refused below
-            data[section] = held | {name: locate(value, Path.cwd())}
+        if isinstance(held, Mapping):  # anything else is refused below
+            data[section] = {**held, **locate(_as_plain_data(section, {name: value}), Path.cwd())}
+    data = {key: _as_plain_data(key, value) for key, value in data.items()}
+    data |= {key: locate(data[key], Path.cwd()) for key in changes if key in StudyFile.model_fields}
+    base, given = data.get("base"), data if isinstance(source, Mapping) else None
+    if isinstance(base, Mapping):
+        return Study(path, base, validate(StudyFile, data | {"base": "the study's own keys"}, str(path)), given)
     file = validate(StudyFile, data, str(path))
     beside = (Path.cwd() if "base" in changes else path.absolute().parent) / file.base
     is_path = os.path.isfile(beside) or os.path.isfile(beside / CONFIG_FILE) or Path(file.base).suffix != ""
-    return Study(path, beside if is_path else file.base, file)
+    return Study(path, beside if is_path else file.base, file, given)
+
+
+def _as_plain_data(key: str, value: Any) -> Any:
+    """The value of one of a study's keys, with a file for each object, whose name then labels its variants."""
+    if key == "base" and (isinstance(value, Config) or is_network(value)):
+        return load_config(value).model_dump()
+    if key == "base" and isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "vary" and isinstance(value, Mapping):
+        return {name: _levels(str(name), levels) for name, levels in value.items()}
+    if key == "cases" and isinstance(value, list | tuple):
+        return [
+            {name: _as_plain_data(name, item) for name, item in case.items()} if isinstance(case, Mapping) else case
+            for case in value
+        ]
+    if key == "seeds":
+        return _levels("seed", value)
+    return with_objects_as_files(value) if key in ("base", "set") and isinstance(value, Mapping) else value
+
+
+def _levels(key: str, levels: Any) -> Any:
+    if hasattr(levels, "columns"):
+        raise InputError(f"vary.{key}: give a list of tables, one for each variant, rather than one DataFrame")
+    if isinstance(levels, str | Mapping) or not isinstance(levels, Iterable):
+        return levels
+    return [with_objects_as_files(level, key) for level in levels]
