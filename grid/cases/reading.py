@@ -11,7 +11,7 @@ from grid.cases.powermodels_format import read_powermodels
 from grid.cases.psse_format import read_psse
 from grid.cases.records import Records
 from grid.errors import InputError
-from grid.files import decode, read_bytes
+from grid.files import decode, find_encoding, read_bytes
 
 MAX_FILE_MB = 500
 
@@ -51,6 +51,12 @@ def read_case_file(path: Path) -> Records:
     try:
         if suffix == ".mat":
             return read_mat(data)
-        return {".m": read_matpower, ".raw": read_psse, ".json": _read_json}[suffix](_text(data, path))
+        records = {".m": read_matpower, ".raw": read_psse, ".json": _read_json}[suffix](_text(data, path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    names = (str(row.get("name")) for row in (*records.buses, *records.generators, *records.branches))
+    if not all(map(str.isascii, names)) and find_encoding(data) == "cp1252":
+        records.notes.append(
+            "The case is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8."
+        )
+    return records

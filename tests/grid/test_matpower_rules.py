@@ -186,3 +186,12 @@ def test_names_that_do_not_match_the_rows_are_left_out_with_a_note(tmp_path):
     network = load_network(pair(tmp_path, more="mpc.bus_name = {'a'; 'b'; 'c'};\nmpc.genfuel = {'wind', 'ng'};"))
     assert (network.buses.name.tolist(), network.generators.fuel.tolist()) == (["", ""], ["wind", "ng"])
     assert any("bus_name has 3 rows for 2" in note for note in network.notes)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_names_in_a_guessed_code_page_get_a_note(tmp_path, encoding):
+    path = pair(tmp_path)
+    path.write_bytes(path.read_bytes() + "mpc.bus_name = {'Málaga'; 'Cádiz'};".encode(encoding))
+    network = load_network(path)
+    assert network.buses.name.tolist() == ["Málaga", "Cádiz"]
+    assert any("Windows-1252" in note for note in network.notes) == (encoding == "cp1252")
