@@ -63,6 +63,7 @@ def test_a_solve_that_is_cut_short_is_not_near_optimal(solver):
 
 def test_a_point_that_missed_every_tolerance_is_no_start(monkeypatch):
     monkeypatch.setattr(start, "cone_solvers", lambda: [partial(solver, iterations=1) for solver in cone_solvers()])
+    monkeypatch.setattr(start, "solve_clarabel", partial(solve_clarabel, iterations=1))
     point = starting_point(formulate(single_step("case30"))[0], "socp")
     assert point.start == "flat" and "could not be solved" in point.message
 
