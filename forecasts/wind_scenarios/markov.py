@@ -4,7 +4,7 @@ The chain's state is the level of the total error. A scenario takes the state th
 then the sites' errors at a random moment of history in that state, which keeps the way in which they vary together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from scenarios.config.sections.time import Time
 from scenarios.series import SAME_TIME_H
 from scenarios.series.calendar import find_clock
 from scenarios.series.from_tables import ordered_series
+from scenarios.series.quantities import read_quantities
 from scenarios.tables.timed import read_timed_table
+from scenarios.tables.units import BASE_UNIT
 
 _MOMENTS_PER_STATE = 5
 
@@ -74,19 +76,23 @@ def _historical_errors(history: WindHistory, wind: WindSites) -> tuple[Floats, f
             "Name one for each site; sites may share one"
         )
     tables = [read_timed_table(spec) for spec in (history.forecast, history.actual)]
-    if len({table.stamps.kind for table in tables}) > 1 or len({table.stated_unit for table in tables} - {None}) > 1:
+    clock, chosen = find_clock(Time(), tables), []
+    for table in tables:
+        names = history.columns or (tuple(table.names) * len(wind) if len(table.names) == 1 else wind.name)
+        headers = site_headers(table.table.label, table.names, names, "Choose each site's with history.columns")
+        chosen.append((table.select(list(dict.fromkeys(headers))), headers))
+    stated = [unit for table, _ in chosen for unit in table.stated_units]
+    if len({table.stamps.kind for table in tables}) > 1 or len({BASE_UNIT[unit] == "factor" for unit in stated}) > 1:
         raise InputError(
             "security.scenarios.history: the two files differ in their unit, or in how they give the time. "
             "Make them alike"
         )
-    clock, series = find_clock(Time(), tables), []
-    for table in tables:
-        names = history.columns or (tuple(table.names) * len(wind) if len(table.names) == 1 else wind.name)
-        headers = site_headers(table.table.label, table.names, names, "Choose each site's with history.columns")
-        chosen = table.select(list(dict.fromkeys(headers)))
-        series.append(
-            ordered_series(chosen, chosen.values[:, [chosen.names.index(name) for name in headers]], clock, 1.0)
-        )
+    series = []
+    for table, headers in chosen:
+        if not table.stated_units:  # only the two files' ratio matters, so any unit that they share will do
+            table = replace(table, units=dict.fromkeys(table.names, stated[0] if stated else "mw"))
+        values = read_quantities(table, None, clock, 1.0).values[:, [table.names.index(name) for name in headers]]
+        series.append(ordered_series(table, values, clock, 1.0))
     forecast, actual = series
     inside = (forecast.edges_h > actual.edges_h[0] - SAME_TIME_H) & (
         forecast.edges_h < actual.edges_h[-1] + SAME_TIME_H

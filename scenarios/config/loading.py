@@ -53,7 +53,7 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
         if not (key and equals and value):
             raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.horizon_h=2")
         parsed.pop(key, None)  # the last one given is also applied last
-        parsed[key] = parse_yaml(value, f"--set {key}")
+        parsed[key] = parse_yaml(value, f"--set {key}", key)
     return parsed
 
 

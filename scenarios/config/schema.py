@@ -47,9 +47,16 @@ class Section(BaseModel):
         if value is None and not field.is_required() and type(None) not in get_args(field.annotation):
             return field.get_default(call_default_factory=True)
         result = handler(value)
-        if isinstance(value, bool) and not isinstance(result, bool):
-            raise ValueError(f"{str(value).lower()} has no meaning here")
+        _refuse_truth_as_number(value, result)
         return result
+
+
+def _refuse_truth_as_number(given: Any, read: Any) -> None:
+    if isinstance(given, bool) and not isinstance(read, bool):
+        raise ValueError(f"{str(given).lower()} has no meaning here")
+    if isinstance(given, list | tuple) and isinstance(read, list | tuple):
+        for pair in zip(given, read, strict=False):
+            _refuse_truth_as_number(*pair)
 
 
 class Located(str):

@@ -1,4 +1,4 @@
-"""YAML as users mean it: `19:00` is a time, `1e4` and `010` are numbers, and `no` is a word."""
+"""YAML as users mean it: `19:00` is a time, `1e4` and `010` are numbers, `no` is a word, and a name stays as typed."""
 
 import re
 from pathlib import Path
@@ -21,6 +21,8 @@ _SCALARS = {
     "float": r"[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
     "merge": r"<<",
 }
+# The keys whose values are names, however much they look like numbers.
+_NAMING_KEYS = {"name", "site", "unit", "sheet", "columns", "time_column"}
 
 
 class _Loader(yaml.SafeLoader):
@@ -66,7 +68,26 @@ def _refuse_repeated_keys(mapping: yaml.MappingNode, label: str) -> None:
             lines[key.value] = line
 
 
-def parse_yaml(text: str, label: str) -> Any:
+def _keep_names(node: yaml.Node, key: str, is_name: bool = False) -> yaml.Node:
+    """A copy in which 007 and 1.10 are text where they are names. An alias may also use the node as a number."""
+    is_name = is_name or key.rstrip(".0123456789").rpartition(".")[2] in _NAMING_KEYS
+    if isinstance(node, yaml.SequenceNode):
+        return yaml.SequenceNode(node.tag, [_keep_names(item, "", is_name) for item in node.value], node.start_mark)
+    if isinstance(node, yaml.MappingNode):
+        # Only `columns` holds a mapping of names.
+        is_name = key.endswith("columns")
+        pairs = [
+            (_keep_names(inner, "", is_name), _keep_names(item, str(inner.value), is_name))
+            for inner, item in node.value
+        ]
+        return yaml.MappingNode(node.tag, pairs, node.start_mark)
+    if is_name and node.tag in (_TAG + "int", _TAG + "float"):
+        return yaml.ScalarNode(_TAG + "str", node.value, node.start_mark)
+    return node
+
+
+def parse_yaml(text: str, label: str, key: str = "") -> Any:
+    """`key` is the dotted key whose value the text is, if it is not a whole file."""
     # Text pasted from web pages is indented with no-break spaces, and editors leave tabs at the ends of lines.
     text = re.sub(r"(?<![ \t])[ \t]+$", "", text.replace("\xa0", " "), flags=re.M)
     try:
@@ -75,7 +96,7 @@ def parse_yaml(text: str, label: str) -> Any:
         if node is None:
             return None
         _count_values(node, label, {})
-        return loader.construct_document(node)
+        return loader.construct_document(_keep_names(node, key))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = str(error.problem)

@@ -65,13 +65,13 @@ class Sampled:
     """A daily shape, read at the start of each step and held through it."""
 
     shape: Callable[[Floats], Floats]
-    start_clock_h: float
+    time_of_day_h: Callable[[Floats], Floats]  # from hours since the start
     step_h: float
 
     def __call__(self, edges_h: Floats) -> Floats:
         pieces = split(edges_h, np.arange(edges_h[0] // self.step_h, edges_h[-1] / self.step_h + 1) * self.step_h)
         starts = np.floor(middles(pieces) / self.step_h) * self.step_h
-        return average(self.shape((self.start_clock_h + starts) % 24)[:, None], pieces, edges_h)
+        return average(self.shape(self.time_of_day_h(starts))[:, None], pieces, edges_h)
 
 
 @dataclass(frozen=True, eq=False)

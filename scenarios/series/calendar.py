@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,15 @@ import pandas as pd
 from grid.arrays import Floats
 from grid.errors import InputError
 from scenarios.config.sections.time import Time
-from scenarios.series import SAME_TIME_H
-from scenarios.tables import Table
-from scenarios.tables.dates import Stamps
+from scenarios.series import SAME_TIME_H, Series, middles, split
+from scenarios.series.instants import issue_instants, row_length_h, start_instants, timestamp
+from scenarios.tables.stamps import Stamps
 from scenarios.tables.timed import TimedTable
+from scenarios.tables.zones import USUAL_ZONES, fixed_zone
 
 NOMINAL_DATE = pd.Timestamp("2000-01-01")  # of a run for which only a time of day is known
 HOUR = pd.Timedelta(hours=1)
-
-
-def _timestamp(hours: float) -> pd.Timestamp:
-    return pd.Timestamp(round(hours * 3600), unit="s")
+LOOKAHEAD_H = 48.0  # past the end of the run, within which a change of the clocks can matter to a plan
 
 
 def _clock_h(moment: str) -> float | None:
@@ -39,23 +37,18 @@ def _in_zone(moment: pd.Timestamp, zone: dt.tzinfo | None, key: str) -> pd.Times
     return placed
 
 
-def _utc_hours(stamps: Stamps, zone: dt.tzinfo | None, table: Table, repeats: bool = False) -> Floats:
-    """Hours since 1970. With no offset and no zone, the table's own clock stands for UTC."""
-    if stamps.offset_h is not None or zone is None:
-        return stamps.hours - (0 if stamps.offset_h is None else stamps.offset_h) + stamps.later_h
-    wall = pd.to_datetime(np.round(stamps.hours * 3600).astype("int64"), unit="s")
-    # When the clocks go back, the first of two equal times is the earlier, unless the file runs backwards.
-    earlier = ~wall.duplicated("first" if wall[0] <= wall[-1] else "last") | repeats
-    placed = wall.tz_localize(zone, ambiguous=earlier, nonexistent="NaT")
-    if placed.hasnans:
-        row = np.argmax(placed.isna())
-        raise table.fault(row, f"the clocks in {zone} skip {wall[row]}. If the table ignores that, remove time.zone")
-    return placed.as_unit("s").asi8 / 3600 + stamps.later_h
+def _offsets_h(utc_h: Floats, zone: dt.tzinfo) -> Floats:
+    """How far a zone is ahead of UTC at these hours since 1970."""
+    seconds = np.round(utc_h * 3600).astype("int64")
+    local = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+    return np.asarray(local.as_unit("s").asi8 - seconds) / 3600
 
 
 @dataclass(frozen=True)
 class Clock:
     start: pd.Timestamp  # with a zone, if any input has one
+    # The zone of tables that name none, if it is not the start's: one that the user did not give is not put on them.
+    table_zone: dt.tzinfo | None = None
 
     @property
     def is_dated(self) -> bool:
@@ -67,6 +60,32 @@ class Clock:
 
     def time_at(self, t_h: float) -> pd.Timestamp:
         return self.start + pd.Timedelta(seconds=round(t_h * 3600))
+
+    def _put_forward_h(self, times_h: Floats) -> Floats:
+        """By how much the clocks have been changed since the start."""
+        if not isinstance(self.start.tzinfo, ZoneInfo):
+            return np.zeros(len(times_h))
+        offsets_h = _offsets_h(self.start.timestamp() / 3600 + np.append(0, times_h), self.start.tzinfo)
+        return offsets_h[1:] - offsets_h[0]
+
+    def time_of_day_h(self, times_h: Floats) -> Floats:
+        """What the local clock shows."""
+        return (self.start_clock_h + times_h + self._put_forward_h(times_h)) % 24
+
+    def follow(self, series: Series, until_h: float) -> Series:
+        """From a series over the hours that the local clock shows since the start, to one over the hours that pass."""
+        span_h = np.array([-LOOKAHEAD_H, until_h + LOOKAHEAD_H])
+        quarters_h = np.arange(span_h[0] - self.start_clock_h % 0.25, span_h[1], 0.25)  # clocks change on one of these
+        shifts_h = self._put_forward_h(quarters_h)
+        if not shifts_h.any():
+            return series
+        changes_h = quarters_h[1:][np.diff(shifts_h) != 0]
+        breaks_h = [series.breaks(*(span_h + shift_h)) - shift_h for shift_h in np.unique(shifts_h)]
+        edges_h = split(span_h, np.unique(np.concatenate([changes_h, *breaks_h]).round(9)))
+        shown_h = middles(edges_h) + self._put_forward_h(middles(edges_h))
+        covered = np.flatnonzero(series.repeats | ((shown_h > series.edges_h[0]) & (shown_h < series.edges_h[-1])))
+        first, last = covered[0], covered[-1] + 1
+        return Series(edges_h[first : last + 1], series.at(shown_h[first:last]))
 
     def hours_of(self, moment: str, key: str, not_before_h: float = 0.0) -> float:
         """A configured moment. A time of day is its first occurrence from `not_before_h` on."""
@@ -81,18 +100,28 @@ class Clock:
             raise InputError(f"{key}: {moment} has a UTC offset, so time.start needs one too, or set time.zone")
         return float((_in_zone(time, self.start.tzinfo, key) - self.start) / HOUR)
 
-    def hours(self, stamps: Stamps, table: Table, repeats: bool = False) -> Floats:
-        """A table's times. `repeats` says that the same time is expected on many rows."""
+    def starts_h(self, table: TimedTable, row_h: float) -> Floats:
+        """Of a table's rows, with NaN for an empty one that the clocks skip. Times of day are as the clock shows."""
+        stamps = table.stamps
         if stamps.kind == "dated":
-            hours = _utc_hours(stamps, self.start.tzinfo, table, repeats) - self.start.timestamp() / 3600
-        elif stamps.kind == "clock":
-            hours = self._around_start(stamps.hours)
-        else:
-            hours = stamps.hours
-        return np.round(hours * 36_000) / 36_000
+            return self._since_start(start_instants(table, self.table_zone or self.start.tzinfo, row_h))
+        hours = stamps.hours * (row_h if stamps.kind == "step" else 1) - row_h * stamps.marks_end
+        return np.round((self._around_start(hours, stamps) if stamps.kind == "clock" else hours) * 36_000) / 36_000
 
-    def _around_start(self, clock_h: Floats) -> Floats:
+    def issues_h(self, issued: Stamps, table: TimedTable) -> Floats:
+        if issued.kind != "dated":
+            return np.round(issued.hours * 36_000) / 36_000
+        return self._since_start(
+            issue_instants(issued, table.stamps.zone or self.table_zone or self.start.tzinfo, table)
+        )
+
+    def _since_start(self, utc_h: Floats) -> Floats:
+        return np.round((utc_h - self.start.timestamp() / 3600) * 36_000) / 36_000
+
+    def _around_start(self, clock_h: Floats, stamps: Stamps) -> Floats:
         """Times of day may pass midnight: they begin after the longest pause between them."""
+        if len(clock_h) > 2 and stamps.hours[0] == stamps.hours[-1] == 0 and stamps.hours[-2] >= 23:
+            return np.append(clock_h[:-1], clock_h[-1] + 24) - self.start_clock_h  # the day ends with the next midnight
         distinct = np.unique(clock_h)
         if distinct[-1] > 24:
             return clock_h - self.start_clock_h
@@ -102,25 +131,49 @@ class Clock:
         return hours - 24 * (hours.max() >= 24)
 
 
-def _offset_at(table: TimedTable, wall: pd.Timestamp) -> float:
-    stamps = table.stamps
-    assert stamps.offset_h is not None
-    return float(stamps.offset_h[np.argmin(abs(stamps.hours + stamps.later_h - wall.timestamp() / 3600))])
+def _has_offsets(stamps: Stamps) -> bool:
+    return stamps.offset_h is not None and not np.isnan(stamps.offset_h).any()
 
 
-def _first_time(table: TimedTable) -> pd.Timestamp:
+def _offset_at(stamps: Stamps, wall: pd.Timestamp) -> float:
+    if _has_offsets(stamps) or stamps.zone is None:
+        assert stamps.offset_h is not None
+        return float(stamps.offset_h[np.argmin(abs(stamps.wall_h - wall.timestamp() / 3600))])
+    return float(_in_zone(wall, stamps.zone, "time.start").utcoffset() / HOUR)
+
+
+def _first_time(table: TimedTable, zone: dt.tzinfo | None) -> pd.Timestamp:
     """Where a dated table begins, on its own clock or with its own offset."""
-    stamps = table.stamps
-    wall = stamps.hours + stamps.later_h
-    first = np.argmin(wall - (0 if stamps.offset_h is None else stamps.offset_h))
-    lengths = np.diff(np.unique(wall))
-    back_h = lengths.min() if table.spec.time_marks == "end" and len(lengths) else 0
-    time = _timestamp(wall[first] - back_h)
-    return time if stamps.offset_h is None else time.tz_localize(_fixed(stamps.offset_h[first]))
+    stamps, starts = table.stamps, start_instants(table, zone, row_length_h(table) or 0.0)
+    first = np.nanargmin(starts)
+    time = timestamp(starts[first])
+    if stamps.offset_h is not None and _has_offsets(stamps):
+        return time.tz_localize("UTC").tz_convert(fixed_zone(stamps.offset_h[first]))
+    if (zone := stamps.zone or zone) is None:
+        return time
+    return time.tz_localize("UTC").tz_convert(fixed_zone(_offsets_h(starts[[first]], zone)[0]))
 
 
-def _fixed(offset_h: float) -> dt.tzinfo:
-    return dt.timezone(dt.timedelta(hours=float(offset_h)))
+def _changing_zone(table: TimedTable, start: pd.Timestamp, duration_h: float) -> dt.tzinfo | None:
+    """The zone of a table that is on the start's clock, if that clock changes during the run."""
+    stamps, start_h = table.stamps, start.timestamp() / 3600
+    if isinstance(stamps.zone, ZoneInfo):
+        offsets_h = _offsets_h(start_h + np.arange(0, duration_h + LOOKAHEAD_H), stamps.zone)
+        return stamps.zone if np.ptp(offsets_h) and offsets_h[0] == start.utcoffset() / HOUR else None
+    if stamps.offset_h is None:
+        return None
+    utc_h = stamps.wall_h - stamps.offset_h
+    during = (utc_h >= start_h) & (utc_h <= start_h + duration_h + LOOKAHEAD_H)
+    utc_h, offsets_h = np.append(start_h, utc_h[during]), np.append(start.utcoffset() / HOUR, stamps.offset_h[during])
+    if len(np.unique(offsets_h[1:])) < 2:
+        return None
+    # Results can hold only a named zone, and any that has the table's offsets shows the same clock.
+    for name in (*USUAL_ZONES, *sorted(available_timezones())):
+        if np.array_equal(_offsets_h(utc_h, ZoneInfo(name)), offsets_h):
+            table.table.note(f"its UTC offsets change as those of {name} do, so the run follows that zone's clock.")
+            return ZoneInfo(name)
+    table.table.note("its UTC offsets change during the run, but the run's clock does not; set time.zone if it should.")
+    return None
 
 
 def find_clock(time: Time, tables: list[TimedTable]) -> Clock:
@@ -130,14 +183,19 @@ def find_clock(time: Time, tables: list[TimedTable]) -> Clock:
     if time.start is not None and _clock_h(time.start) is None:
         start = pd.Timestamp(time.start)
     else:
-        start = _first_time(dated[0]) if dated else NOMINAL_DATE
+        start = _first_time(dated[0], zone) if dated else NOMINAL_DATE
         if time.start is not None:
             first = (start if zone is None or start.tzinfo is None else start.tz_convert(zone)).tz_localize(None)
             start = Clock(first).time_at(Clock(first).hours_of(time.start, "time.start"))
-    if zone is not None or start.tzinfo is not None:
+    if zone is not None:
         return Clock(_in_zone(start, zone, "time.start"))
-    offsets = {_offset_at(table, start): table.table.label for table in dated if table.stamps.offset_h is not None}
-    if max(offsets, default=0) - min(offsets, default=0) > SAME_TIME_H:
-        files = " and ".join(offsets.values())
-        raise InputError(f"time.start: {files} have different UTC offsets; give time.start its own, or set time.zone")
-    return Clock(start.tz_localize(_fixed(next(iter(offsets)))) if offsets else start)
+    if start.tzinfo is None:
+        offsets = {_offset_at(table.stamps, start): table.table.label for table in dated if table.stamps.is_absolute}
+        if not offsets:
+            return Clock(start)
+        if max(offsets) - min(offsets) > SAME_TIME_H:
+            cause = f"{' and '.join(offsets.values())} have different UTC offsets"
+            raise InputError(f"time.start: {cause}; give time.start its own, or set time.zone")
+        start = start.tz_localize(fixed_zone(next(iter(offsets))))
+    changing = next(filter(None, (_changing_zone(table, start, time.duration_h) for table in dated)), None)
+    return Clock(start) if changing is None else Clock(start.tz_convert(changing), start.tzinfo)

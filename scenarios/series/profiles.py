@@ -1,6 +1,6 @@
 """From a configured profile to load at each bus, or available power at each site."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
 from grid.errors import InputError
-from grid.messages import suggestion
 from grid.network import Buses
 from scenarios.config.root import Config
 from scenarios.config.sections.profiles import InlineSeries, Profile, SeriesFile
@@ -17,13 +16,12 @@ from scenarios.config.shapes import SHAPES
 from scenarios.series import SAME_TIME_H, IssuedSeries, Sampled, Series, Signal
 from scenarios.series.calendar import Clock
 from scenarios.series.from_tables import covering_series, issued_series
+from scenarios.series.places import load_columns, site_columns
+from scenarios.series.quantities import Quantities, read_quantities, refuse_values
 from scenarios.tables.cache import InputTables
-from scenarios.tables.headers import HeaderIndex, split_unit
 from scenarios.tables.timed import TimedTable
 
-LARGEST_FACTOR = 2.0  # in a table that does not state its unit
 METERING_ERROR = 0.05  # of capacity: measured output passes its range by a little
-_PLACE = re.compile(r"(?:(?:load|demand|p)_?)?(?P<kind>bus|area)?_?(?P<number>\d+)(?:_(?:load|demand|p))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,7 @@ class Spread:
     columns: Signal | IssuedSeries
     shares: csr_array  # (buses or sites, columns)
     constant: Floats | float = 0.0
+    source: Quantities | None = None  # the table that it was read from
 
     def as_issued(self, issued_h: float) -> "Spread":
         if not isinstance(self.columns, IssuedSeries):
@@ -53,36 +52,22 @@ def _shares(column: Ints, weights: Floats, count: int) -> csr_array:
     return csr_array((weights[rows], (rows, column[rows])), shape=(len(column), count))
 
 
-def values_and_unit(table: TimedTable, typical_mw: float) -> tuple[Floats, bool]:
-    """The values as MW or as factors, and whether they are MW. `typical_mw` is the most that a factor of 1 means."""
-    values, unit, label = table.values, table.stated_unit, table.table.label
-    if unit == "mwh":
-        raise InputError(f"{label}: the values are in MWh; give mean power, or for hourly rows {{file: …, unit: mw}}")
-    if unit is None:
-        largest = float(np.nanmax(values, initial=0))
-        unit = "factor" if largest <= LARGEST_FACTOR else "mw"
-        # Small MW look like factors on a feeder, and percentages look like MW on a large system.
-        doubtful = typical_mw <= 2 * LARGEST_FACTOR if unit == "factor" else largest <= 120 < typical_mw / 5
-        if doubtful and largest > 0:
-            remedy = "End the headers with _mw, _factor or _percent, or name the file as {file: …, unit: mw}"
-            raise InputError(f"{label}: values of up to {largest:g} could be MW, factors or percent. {remedy}")
-        table.table.note(f"the values were read as {'factors' if unit == 'factor' else 'MW'}.")
-    scale = {"percent": 0.01, "kw": 1e-3, "gw": 1e3}.get(unit, 1.0)
-    return values * scale, unit not in ("factor", "percent")
-
-
-def refuse_values(table: TimedTable, faulty: Floats, cause: str) -> None:
-    if faulty.any():
-        row, column = np.argwhere(faulty)[0]
-        raise table.table.fault(row, f"{table.values[row, column]:g} {cause}", table.names[column])
-
-
 @dataclass(frozen=True)
 class ProfileReader:
     config: Config
     clock: Clock
     input_tables: InputTables
     notes: list[str]
+
+    def table_of(self, spec: SeriesFile, names: Sequence[str] | None = None) -> TimedTable:
+        """For columns that stand for generators, or for sites with these names. Bare numbers then are not hours."""
+        table = self.input_tables.timed(spec)
+        if table.numbered and (names is None or {*names} <= {*table.numbered}) and spec.by is None:
+            return self.input_tables.instead(spec, spec.model_copy(update={"by": "bus"}))
+        return table
+
+    def quantities(self, table: TimedTable, typical_mw: float | None) -> Quantities:
+        return read_quantities(table, typical_mw, self.clock, self.config.time.step_h)
 
     def _over_time(self, table: TimedTable, values: Floats, is_forecast: bool) -> Signal | IssuedSeries:
         by_issue = is_forecast and table.issued is not None
@@ -92,7 +77,7 @@ class ProfileReader:
         """A profile that is not a file."""
         time = self.config.time
         if isinstance(profile, str):
-            return Sampled(SHAPES[profile], self.clock.start_clock_h, time.plant_step_h)
+            return Sampled(SHAPES[profile], self.clock.time_of_day_h, time.plant_step_h)
         if isinstance(profile, InlineSeries):
             values, row_h, repeat = np.array(profile.values), profile.step_min / 60, profile.repeat
         else:
@@ -115,11 +100,12 @@ class ProfileReader:
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key), _shares(np.zeros(len(buses), int), own, 1))
-        table = self.input_tables.timed(profile)
-        by, column = _load_columns(table, buses)
+        table, by, column = load_columns(self.input_tables.timed(profile), buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
-        values, in_mw = values_and_unit(table, abs(totals).max())
+        # A series that is scaled to a peak need not be of the case's size, so its size leaves no doubt.
+        source = self.quantities(table, None if self.config.load.peak_mw else abs(totals).max())
+        values, in_mw = source.values, source.in_mw
         if by != "bus" or not in_mw:
             refuse_values(table, values < 0, "is negative; only a single bus's load in MW can be")
         weights, constant = own, np.where(column < 0, own, 0)
@@ -133,76 +119,27 @@ class ProfileReader:
             constant = constant + np.where(empty, own, 0)
         if (left := (column < 0) & buses.in_service & (buses.load_mva != 0)).any():
             table.table.note(f"{left.sum()} buses with load have no column, and keep the case's load throughout.")
-        return Spread(self._over_time(table, values, is_forecast), _shares(column, weights, len(totals)), constant)
+        series = self._over_time(table, values, is_forecast)
+        return Spread(series, _shares(column, weights, len(totals)), constant, source)
 
     def sites(self, profile: Profile, key: str, sites: WindSites, scale: float, is_forecast: bool = False) -> Spread:
         """MW at each site. `sites` are as the user gave them, before `scale`."""
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
             return Spread(self._factors(profile, key, 1), _shares(np.zeros(len(sites), int), capacity * scale, 1))
-        table, column = _site_columns(self.input_tables.timed(profile), sites)
+        table, column = site_columns(self.table_of(profile, sites.name), sites)
         totals = np.bincount(column, capacity)
-        values, in_mw = values_and_unit(table, totals.max())
+        source = self.quantities(table, totals.max())
+        values, in_mw = source.values, source.in_mw
         factors = values / np.maximum(totals, 1e-12) if in_mw else values
         whole = "the capacity of its sites" if in_mw else "1, the largest capacity factor"
-        refuse_values(table, factors > 1 + METERING_ERROR, f"is above {whole}; correct it, its unit or the capacity")
-        refuse_values(table, factors < -METERING_ERROR, "is negative; correct it")
-        if outside := int(((factors < 0) | (factors > 1 + 1e-9)).sum()):
-            table.table.note(f"{outside} values lie slightly outside their site's range, and were brought within it.")
-        series = self._over_time(table, np.clip(factors, 0, 1), is_forecast)
-        return Spread(series, _shares(column, capacity * scale, len(totals)))
-
-
-def _site_columns(table: TimedTable, sites: WindSites) -> tuple[TimedTable, Ints]:
-    """The columns that are used, and the one that each site follows."""
-    index = HeaderIndex(table.names)
-    found = [index.find(name) for name in sites.name]
-    if len(table.names) == 1 and found == [None] * len(sites):
-        return table, np.zeros(len(sites), int)
-    if None in found:
-        name = sites.name[found.index(None)]
-        remedy = "Head a column with each site's name, or give one column for all"
-        raise InputError(
-            f"{table.table.label}: there is no column for site {name}. {remedy}. {suggestion(name, table.names)}"
-        )
-    used = {header: at for at, header in enumerate(dict.fromkeys(map(str, found)))}
-    if unused := [name for name in table.names if name not in used]:
-        table.table.note(f"{len(unused)} columns name no site and were left out, such as {unused[0]}.")
-    return table.select(list(used)), np.array([used[str(header)] for header in found])
-
-
-def _load_columns(table: TimedTable, buses: Buses) -> tuple[str, Ints]:
-    """What the columns stand for, and the one that each bus follows, with −1 for none."""
-    label, names, by = table.table.label, table.names, table.spec.by
-    places = [_PLACE.fullmatch(split_unit(name)[0]) for name in names]
-    if len(names) == 1 and (by == "system" or (by is None and places[0] is None)):
-        return "system", np.zeros(len(buses), int)
-    if by == "system" or None in places:
-        odd = names[places.index(None)] if None in places else names[1]
-        remedy = "Give one column for the system, head columns like `bus 5` or `area 2`, or choose some with `columns`"
-        raise InputError(f"{label}: column {odd} is not a bus or an area. {remedy}")
-    numbers = [int(place["number"]) for place in places if place]
-    kinds = {by} if by else {place["kind"] for place in places if place and place["kind"]}
-    known = {"bus": buses.number, "area": buses.area}
-    if not kinds:
-        missing = {kind: len(set(numbers) - set(present)) for kind, present in known.items()}
-        kinds = {kind for kind in known if missing[kind] == min(missing.values())}
-        if len(kinds) > 1 and missing["bus"]:
-            kinds = {"bus"}
-    if len(kinds) > 1:
-        raise InputError(
-            f"{label}: the columns could be buses or areas. Name the file as {{file: …, by: bus}} or by: area"
-        )
-    kind = str(kinds.pop())
-    present = set(known[kind].tolist())
-    column_of: dict[int, int] = {}
-    for at, (name, number) in enumerate(zip(names, numbers, strict=True)):
-        if number not in present:
-            raise InputError(
-                f"{label}, column {name}: the case has no {kind} {number}; correct the header or remove the column"
-            )
-        if column_of.setdefault(number, at) != at:
-            raise InputError(
-                f"{label}, column {name}: {kind} {number} already has column {names[column_of[number]]}; keep one"
-            )
-    return kind, np.array([column_of.get(number, -1) for number in known[kind].tolist()])
+        if not (factors.min() >= 0 and factors.max() <= 1):
+            above = f"is above {whole}; correct it, its unit or the capacity"
+            refuse_values(table, factors > 1 + METERING_ERROR, above)
+            refuse_values(table, factors < -METERING_ERROR, "is negative; correct it")
+            if outside := int(((factors < 0) | (factors > 1 + 1e-9)).sum()):
+                cause = f"{outside} values lie slightly outside their site's range"
+                table.table.note(f"{cause}, and were brought within it.")
+            factors = np.clip(factors, 0, 1)
+        series = self._over_time(table, factors, is_forecast)
+        return Spread(series, _shares(column, capacity * scale, len(totals)), source=source)

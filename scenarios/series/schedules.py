@@ -10,7 +10,8 @@ from grid.errors import InputError
 from grid.network import Network
 from scenarios.series import Series, middles, split
 from scenarios.series.from_tables import covering_series
-from scenarios.series.profiles import ProfileReader, refuse_values, values_and_unit
+from scenarios.series.profiles import ProfileReader
+from scenarios.series.quantities import Quantities, refuse_values
 from scenarios.tables.headers import split_unit
 from scenarios.tables.timed import TimedTable
 
@@ -19,6 +20,7 @@ from scenarios.tables.timed import TimedTable
 class Schedule:
     generators: Ints  # the position of each column's generator
     series: Series
+    source: Quantities | None = None  # the table that it was read from
 
     def change_times(self, end_h: float) -> Floats:
         edges = split(np.array([0, end_h]), self.series.breaks(0, end_h))
@@ -41,10 +43,11 @@ def read_commitment(reader: ProfileReader, network: Network) -> Schedule | None:
     config = reader.config
     if config.generators.commitment is None:
         return None
-    table = reader.input_tables.timed(config.generators.commitment)
+    table = reader.table_of(config.generators.commitment)
     generators, values = _generators(table, network), table.values
     refuse_values(table, ~np.isin(values, (0, 1)) & ~np.isnan(values), "is neither 0 nor 1; correct it")
-    return Schedule(generators, covering_series(table, values, reader.clock, config, lasts=True))
+    series = covering_series(table, values, reader.clock, config, lasts=True)
+    return Schedule(generators, series, Quantities(table, values, False, "1 for on and 0 for off"))
 
 
 def read_availability(reader: ProfileReader, network: Network) -> Schedule | None:
@@ -52,14 +55,15 @@ def read_availability(reader: ProfileReader, network: Network) -> Schedule | Non
     config = reader.config
     if config.generators.availability is None:
         return None
-    table = reader.input_tables.timed(config.generators.availability)
+    table = reader.table_of(config.generators.availability)
     generators = _generators(table, network)
     p_max = network.generators.p_max_mw[generators]
-    values, in_mw = values_and_unit(table, p_max.max())
+    source = reader.quantities(table, p_max.max())
+    values, in_mw = source.values, source.in_mw
     if not in_mw and np.isinf(p_max).any():
         name = table.names[np.argmax(p_max)]
         raise InputError(f"{table.table.label}, column {name}: this generator has no maximum to scale; give MW")
     available = values if in_mw else values * p_max
     refuse_values(table, values < 0, "is negative; correct it")
     refuse_values(table, available > p_max + 1e-6, "is above the generator's maximum; raise that in generators.table")
-    return Schedule(generators, covering_series(table, available, reader.clock, config, lasts=True))
+    return Schedule(generators, covering_series(table, available, reader.clock, config, lasts=True), source)

@@ -23,6 +23,11 @@ class InputTables:
             self._series[spec] = read_timed_table(spec)
         return self._series[spec]
 
+    def instead(self, spec: SeriesFile, other: SeriesFile) -> TimedTable:
+        """Another reading of the same file, after which the notes of the first no longer hold."""
+        self.timed(spec).table.notes.clear()
+        return self.timed(other)
+
     @property
     def notes(self) -> list[str]:
         tables = self._lists + [timed.table for timed in self._series.values()]

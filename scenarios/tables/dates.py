@@ -1,64 +1,81 @@
-"""Dates and times of day, in their usual spellings."""
+"""Dates, times of day and ranges of them, in their usual spellings."""
 
 import datetime as dt
 import re
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
+import pyarrow.compute as pc
 
 from grid.arrays import Floats
+from scenarios.tables.cells import Texts, matches
+from scenarios.tables.stamps import Stamps
 from scenarios.tables.table import Table
+from scenarios.tables.zones import offset_named, zone_in, zone_of
 
 EPOCH = dt.date(1970, 1, 1)
-_TIME = re.compile(
-    r"(?:^|[\sT_,]+)(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<rest>\d\d)?)?$",
-    re.I | re.ASCII,
-)
-_COMPACT = re.compile(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?")
-_MONTHS = "january february march april may june july august september october november december"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", re.I)
 DateOrder = Literal["day_first", "month_first"]
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH = "(" + "|".join(month[:3] for month in _MONTHS.split()) + r")[a-z]*\.?"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", re.I)
+_CLOCK = r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m\b)"
+_DATE = (
+    rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{2,4}}|\d{{4}}-W?\d\d|\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}(?=[-/ ,]*\d|$)"
+    rf"|{_MONTH}[-/ ]\d\d?(st|nd|rd|th)?,?[-/ ]\d\d|\d\d?\.? \w{{3,}}\.? \d{{4}}|\d{{4}}[/.]\d\d?[/.]\d"
+    r"|\d{8}[T _:]\d\d|\d{4}年"
+)
+_TIME_LIKE = re.compile(rf"(?:{_DATE}|{_CLOCK}|\d\d/\d\d\b|\d\d\s*[-–]\s*\d\d$)", re.I)
+_TIME = re.compile(
+    r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
+    r"\s*(?:uhr|h\b)?\s*\(?(?P<zone>.*?)\)?",
+    re.I,
+)
+_REPEAT_MARKS = ("DST", "*")  # beside the second of two equal times
+# Spellings that become a usual one: a pattern, and what takes its place.
+_RESPELT = (
+    (r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(Z|[-+]\d{4})?$", r"\1 \2:\3:\4\5"),
+    (r"^((?:19|20)\d{6})[T _:]?(\d\d)(\d\d)(Z|[-+]\d{4})?$", r"\1 \2:\3\4"),
+    (r"^((?:19|20)\d{6})[T _]?(\d\d)$", r"\1 \2:00"),
+    (r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(Z|[-+]\d\d(?::\d\d)?)?$", r"\1 \2:00\3"),
+    (r"^(\S+ \d\d?)\.(\d\d)$", r"\1:\2"),
+    (r"^(\d\d?)\s*[-–]\s*(\d\d?)$", r"\1:00 - \2:00"),
+)
+_SPACED_RANGE = rf"(?i)^(?P<start>.*?{_CLOCK}.*?)(?: (?:-|–|—|to|bis) |–|/)(?P<end>.*{_CLOCK}.*)$"
+_TIGHT_RANGE = r"^(?P<start>(?:.*[ T])?\d\d?:\d\d(?::\d\d)?) ?-(?P<end>\d\d?:\d\d(?::\d\d)?)$"
 
 
-@dataclass(frozen=True, eq=False)
-class Stamps:
-    """When each row of a table is, as the table says it."""
-
-    # What `hours` counts from. dated: 1970-01-01 00:00 on the table's own clock; clock: the midnight before the run
-    # starts; elapsed: the run's start. For step, it counts rows of a length that the table does not give.
-    kind: Literal["dated", "clock", "elapsed", "step"]
-    hours: Floats
-    offset_h: Floats | None = None  # ahead of UTC
-    later_h: Floats | float = 0.0  # time that passes after `hours`, whatever the clocks do
+def looks_like_time(text: str) -> bool:
+    """Whether the text begins like a date or a time of day, be it one that can be read or not."""
+    return bool(_TIME_LIKE.match(_WEEKDAY.sub("", text)))
 
 
-def _split(text: str) -> tuple[str, float | None, float | None]:
-    """The date's text, the hour of the day, and the UTC offset."""
-    if compact := _COMPACT.fullmatch(text):
-        text = "{} {}:{}:{}{}".format(*compact.groups()[:3], compact[4] or "00", compact[5] or "")
-    found = _TIME.search(text)
-    if found is None:
-        return text, None, None
-    hour, minute, second = (
-        int(found["hour"]),
-        int(found["minute"] or 0),
-        float((found["second"] or "0").replace(",", ".")),
-    )
+def clock_text(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def _time_of_day(text: str) -> tuple[float, str]:
+    """The hour, and whatever follows it. No text is midnight."""
+    if not text:
+        return 0.0, ""
+    if (found := _TIME.fullmatch(text)) is None:
+        raise ValueError(text)
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
     if minute > 59 or second >= 60 or hour + minute / 60 > (12.99 if found["half"] else 24):
         raise ValueError(text)
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "p")
-    offset = 0.0 if found["utc"] else None
-    if found["sign"]:
-        offset = int(found["sign"] + "1") * (int(found["east"]) + int(found["rest"] or 0) / 60)
-    return text[: found.start()], hour + minute / 60 + round(second) / 3600, offset
+    return hour + minute / 60 + round(second) / 3600, found["zone"].upper()
 
 
 def _day_number(text: str, order: DateOrder) -> int:
     """Days since 1970. `order` matters only where the spelling leaves it open."""
-    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b", "", _WEEKDAY.sub("", text)))
+    plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b|[年月日]|(?<=\d)T$", " ", _WEEKDAY.sub("", text))
+    parts = re.findall(r"\d+|[^\W\d_]+", plain)
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     first, second, _ = parts
@@ -76,68 +93,128 @@ def _day_number(text: str, order: DateOrder) -> int:
     return (date - EPOCH).days
 
 
-def _days(table: Table, header: str, dates: list[str], order: DateOrder | None) -> Floats:
-    distinct = list(dict.fromkeys(dates))
-    readings, failures = {}, []
-    orders: list[DateOrder] = [order] if order else ["day_first", "month_first"]
-    for candidate in orders:
-        days = {}
+def _each(texts: Texts, read: Callable[[str], Any], failed: Any) -> list[Any]:
+    def attempt(text: str) -> Any:
         try:
-            for date in distinct:
-                days[date] = _day_number(date, candidate)
-            readings[tuple(days.values())] = candidate
+            return read(text)
         except (ValueError, OverflowError):
-            failures.append(dates.index(distinct[len(days)]))
-    if not readings:
-        cell = table.texts(header)[max(failures)][:60]
-        raise table.fault(
-            max(failures), f"{cell!r} is not a date and time; write 2024-02-01 19:00+01:00 or the like", header
+            return failed
+
+    return [attempt(text) for text in texts.distinct.to_pylist()]
+
+
+def _parts(cells: Texts, pattern: str) -> list[Texts]:
+    """A column for each group of the pattern, which is empty where that does not match."""
+    return [Texts.of(part, cells.codes) for part in pc.extract_regex(cells.distinct, pattern).flatten()]
+
+
+def _moves_with(start: Texts, end: Texts) -> bool:
+    """What follows the dash in 00:00-01:00 is the row's end if it moves with the time, and else a UTC offset."""
+    times_of_day = len(_parts(start, r"(?P<time>\d\d?:\d\d(?::\d\d)?)$")[0].distinct)
+    if times_of_day <= 2:  # too few to show a movement
+        return bool(matches(start.distinct, r"[\d:]+").all()) or (
+            len(end.distinct) == len(start.distinct) == 2 and start.text(-1).endswith(end.text(0))
         )
-    if len(readings) > 1:
-        # A series has no gaps, so a reading that jumps from month to month is not the one that was meant.
-        unbroken = [days for days in readings if len(set(days)) > 1 and max(days) - min(days) < len(set(days))]
-        if len(unbroken) != 1:
-            date = next(date for date, *both in zip(distinct, *readings, strict=True) if both[0] != both[1])
-            remedy = "Name the file as {file: …, date_order: day_first} or {file: …, date_order: month_first}"
-            raise table.fault(dates.index(date), f"{date} could have the day or the month first. {remedy}", header)
-        table.note(f"dates were read {readings[unbroken[0]].replace('_', ' ')}, which leaves no days out.")
-        readings = {unbroken[0]: readings[unbroken[0]]}
-    day_of = dict(zip(distinct, next(iter(readings)), strict=True))
-    return np.array([day_of[date] for date in dates], float)
+    return len(end.distinct) >= max(times_of_day - 1, 3)
 
 
-def _counted(table: Table, header: str) -> Stamps:
-    """Times that were saved as plain numbers."""
-    numbers = table.numbers(header)
-    if numbers.min() > 20_000 and numbers.max() < 80_000:  # a spreadsheet's days since 1899-12-30
-        return Stamps("dated", np.round((numbers - 25_569) * 1440) / 60)
-    for per_second in (1, 1e3):
-        if numbers.min() > 1e8 * per_second and numbers.max() < 5e9 * per_second:  # Unix time
-            return Stamps("dated", numbers / per_second / 3600, np.zeros(len(numbers)))
-    remedy = "Head the column time_h (hours since the run's start), hour (of the day) or step"
-    raise table.fault(0, f"{numbers[0]:g} could be an hour or a count. {remedy}", header)
+@dataclass(frozen=True)
+class DateReader:
+    table: Table
+    order: DateOrder | None = None  # as the user gave it
+    usual_order: DateOrder | None = None  # of the operator
 
+    def read(self, header: str) -> Stamps:
+        """A column of dates, of times of day or of both, each of which may be a range."""
+        cells = self.table.coded(header)
+        if (empty := cells.where("")).any():
+            raise self.table.fault(np.argmax(empty), "the time is missing; fill it in", header)
+        if not pc.all(pc.string_is_ascii(cells.distinct)).as_py():
+            cells = Texts.of(pc.replace_substring_regex(cells.distinct, r"\p{Zs}+", " "), cells.codes)
+        for pattern, spelling in _RESPELT:
+            if re.match(pattern, cells.text(0)):
+                cells = Texts.of(pc.replace_substring_regex(cells.distinct, pattern, spelling), cells.codes)
+        if (ends := self._range(header, cells)) is None:
+            return self._moments(header, cells)
+        (times,) = _parts(ends[1], rf"(?i)(?P<time>{_CLOCK}.*)")
+        end_h = np.array(_each(times, lambda text: _time_of_day(text)[0], np.nan))
+        return self._moments(header, ends[0]).until(end_h[times.codes])
 
-def read_stamps(table: Table, header: str, order: DateOrder | None) -> Stamps:
-    """A column of dates, of times of day, or of both."""
-    texts = [" ".join(text.split()) for text in table.texts(header)]
-    if all(re.fullmatch(r"[-+]?\d*[.,]?\d+", text) for text in texts) and not re.fullmatch(
-        r"(19|20)\d{6}(\d{4}(\d\d)?)?", texts[0]
-    ):
-        return _counted(table, header)
-    parts = []
-    for row, text in enumerate(texts):
-        try:
-            parts.append(_split(text))
-        except ValueError:
-            raise table.fault(row, f"{text[:60]!r} is not a time of day; correct it", header) from None
-        if not text:
-            raise table.fault(row, "the time is missing; fill it in", header)
-    dates, clock, offsets = zip(*parts, strict=True)
-    hours, offset_h = np.nan_to_num(np.array(clock, float)), np.array(offsets, float)
-    if 0 < np.isnan(offset_h).sum() < len(offset_h):
-        raise table.fault(np.argmax(np.isnan(offset_h)), "this time has no UTC offset, and others do; add it", header)
-    if not any(dates):
-        return Stamps("clock", hours)
-    hours += 24 * _days(table, header, list(dates), order)
-    return Stamps("dated", hours, None if offsets[0] is None else offset_h)
+    def _range(self, header: str, cells: Texts) -> list[Texts] | None:
+        """The starts and the ends, if the cells are ranges."""
+        for pattern in (_SPACED_RANGE, _TIGHT_RANGE):
+            if not re.match(pattern, cells.text(0)):
+                continue
+            start, end = _parts(cells, pattern)
+            if pattern == _TIGHT_RANGE and not _moves_with(start, end):
+                continue
+            if (odd := start.where("")).any():
+                cause = f"{cells.text(np.argmax(odd))[:60]!r} is not a range of time as other rows are; correct it"
+                raise self.table.fault(np.argmax(odd), cause, header)
+            return [start, end]
+        return None
+
+    def _moments(self, header: str, cells: Texts) -> Stamps:
+        dates, times = _parts(cells, rf"(?is)^(?P<date>|.*?[\sT_,:])(?P<time>{_CLOCK}.*)$")
+        # A cell without a time of day does not match, and is all date.
+        if (bare := times.where("")).any():
+            whole = pc.if_else(bare, cells.distinct.take(cells.codes), dates.distinct.take(dates.codes))
+            dates = Texts.of(whole)
+        clock_h, suffixes = zip(*_each(times, _time_of_day, (np.nan, "")), strict=True)
+        if np.isnan(clock_h).any():
+            row = times.first_row(np.isnan(clock_h))
+            raise self.table.fault(row, f"{cells.text(row)[:60]!r} is not a time of day; correct it", header)
+        zones = Texts.of(list(suffixes), times.codes)
+        hours = np.array(clock_h)[times.codes]
+        closes_day = max(clock_h) == 24 and min(clock_h) > 0
+        if dates.distinct.to_pylist() == [""]:
+            return self.with_zones(Stamps("clock", hours, marks_end=closes_day), header, zones)
+        american = any(str(zone_of({name})).startswith("America") for name in set(suffixes))
+        days = self._days(header, dates, self.usual_order or ("month_first" if american else None))
+        return self.with_zones(Stamps("dated", 24 * days + hours, marks_end=closes_day), header, zones)
+
+    def with_zones(self, stamps: Stamps, header: str, zones: Texts) -> Stamps:
+        """With the UTC offsets of each row's abbreviation, offset or zone."""
+        names = zones.distinct.to_pylist()
+        if (marked := np.isin(names, _REPEAT_MARKS)).any():
+            stamps = replace(stamps, repeated=marked[zones.codes])
+        offsets = np.array([offset_named(name) for name in names], float)
+        if (unknown := np.isnan(offsets) & ~marked & (np.array(names) != "")).any():
+            if len(names) == 1 and (zone := zone_in(names[0])):
+                return replace(stamps, zone=zone)
+            row = zones.first_row(unknown)
+            remedy = "write a UTC offset such as +01:00 in its place"
+            raise self.table.fault(row, f"{zones.text(row)[:60]!r} is not a known time zone; {remedy}", header)
+        if np.isnan(offsets).all():
+            return stamps
+        zone = zone_of({name for name, offset in zip(names, offsets, strict=True) if not np.isnan(offset)})
+        if np.isnan(offsets).any() and zone is None:
+            cause = "this time has no UTC offset, and others do; add it"
+            raise self.table.fault(zones.first_row(np.isnan(offsets)), cause, header)
+        if "CST" in names:
+            self.table.note("CST was read as North America's, UTC−6; the file's `zone` says otherwise.")
+        # Some exports name the zone only around a change of the clocks.
+        return replace(stamps, offset_h=offsets[zones.codes], zone=zone if np.isnan(offsets).any() else None)
+
+    def _days(self, header: str, dates: Texts, usual: DateOrder | None) -> Floats:
+        orders: list[DateOrder] = [self.order] if self.order else ["day_first", "month_first"]
+        tried = {order: np.array(_each(dates, partial(_day_number, order=order), np.nan)) for order in orders}
+        readings = {order: days for order, days in tried.items() if not np.isnan(days).any()}
+        if not readings:
+            row = max(dates.first_row(np.isnan(days)) for days in tried.values())
+            cause = f"{self.table.coded(header).text(row)[:60]!r} is not a date and time"
+            raise self.table.fault(row, f"{cause}; write 2024-02-01 19:00+01:00 or the like", header)
+        order = next(iter(readings))
+        if len(readings) > 1 and (differ := readings["day_first"] != readings["month_first"]).any():
+            # A series has no gaps, so a reading that jumps from month to month is not the one that was meant.
+            unbroken = [order for order, days in readings.items() if 0 < np.ptp(days) < len(set(days))]
+            if len(unbroken) != 1 and usual is None:
+                row = dates.first_row(differ)
+                remedy = "Name the file as {file: …, date_order: day_first} or {file: …, date_order: month_first}"
+                raise self.table.fault(
+                    row, f"{dates.text(row)} could have the day or the month first. {remedy}", header
+                )
+            order = unbroken[0] if len(unbroken) == 1 else usual or order
+            why = "which leaves no days out" if len(unbroken) == 1 else "as is usual in such exports"
+            self.table.note(f"dates were read {order.replace('_', ' ')}, {why}.")
+        return np.asarray(readings[order][dates.codes], float)

@@ -1,22 +1,21 @@
-"""Headers as people write them."""
+"""Headers as people write them, and the units in them."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 Spelling = Callable[[str], str]
-UNITS = {
-    "mw": "mw",
-    "kw": "kw",
-    "gw": "gw",
-    "mwh": "mwh",
-    "factor": "factor",
-    "pu": "factor",
-    "p_u": "factor",
-    "cf": "factor",
-    "percent": "percent",
-    "pct": "percent",
+# These count wherever they stand in a header.
+_UNITS = {
+    **{unit: unit for unit in ("mw", "kw", "gw", "mwh", "kwh", "gwh", "twh", "factor", "percent")},
+    **{"pct": "percent", "megawatts": "mw", "kilowatts": "kw", "megawatthours": "mwh", "kilowatthours": "kwh"},
 }
+# These could be part of a name, so they count only at a header's end or in brackets, and the last two only in brackets.
+_SHORT_UNITS = {"pu": "factor", "p_u": "factor", "cf": "factor"}
+_BRACKETED_UNITS = {"w": "w", "wh": "wh"}
+_PRICE = re.compile(r"(/|\bper[ _])\s*[kmg]wh?(?![a-z])", re.I)
+_NAMING_WORDS = {"bus", "area", "site", "name", "generator", "zone", "region", "node", "id", "ptid", "code", "type"}
 
 
 def words(header: str) -> str:
@@ -30,11 +29,37 @@ def squashed(header: str) -> str:
     return words(header).replace("_", "")
 
 
+def tokens(header: str) -> list[str]:
+    """`HourEnding (UTC)` is hour, ending and utc."""
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).split("_")
+
+
+def unit_named(text: str) -> str | None:
+    """The unit, if the text is nothing else."""
+    return (_UNITS | _SHORT_UNITS | _BRACKETED_UNITS).get(words(_per_hour(text)))
+
+
+def _per_hour(text: str) -> str:
+    """MWh/h is MW."""
+    return re.sub(r"([kmg]w)h\s*/\s*h(r|our)?\b", r"\1", text, flags=re.I)
+
+
+@lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str | None]:
-    """The header's words without its unit, and the unit."""
+    """The header's words without its unit, and the unit. One in brackets counts first, then one at the end."""
+    if _PRICE.search(header.replace("_per", " per")):
+        return words(header), None
+    header = re.sub(r"(?<=[a-z])(?=(MW|GW|KW|kW)h?(?![a-z]))", " ", _per_hour(header))
+    for bracket in re.finditer(r"[(\[]([^()\[\]]*)[)\]]", header):
+        if unit := unit_named(bracket[1]) or unit_named(bracket[1].strip().partition(" of ")[0]):
+            return words(f"{header[: bracket.start()]} {header[bracket.end() :]}"), unit
     text = words(header)
-    suffix = next((suffix for suffix in UNITS if f"_{text}".endswith(f"_{suffix}")), None)
-    return (text, None) if suffix is None else (text.removesuffix(suffix).rstrip("_"), UNITS[suffix])
+    for suffix, unit in (_UNITS | _SHORT_UNITS).items():
+        if f"_{text}".endswith(f"_{suffix}"):
+            return text.removesuffix(suffix).rstrip("_"), unit
+    parts = text.split("_")
+    at = next((at for at, part in enumerate(parts) if part in _UNITS), None)
+    return (text, None) if at is None else ("_".join(parts[:at] + parts[at + 1 :]), _UNITS[parts[at]])
 
 
 class HeaderIndex:
@@ -59,3 +84,8 @@ class HeaderIndex:
             if len(found := index.get(spell(name), [])) == 1:
                 return found[0]
         return None
+
+
+def names_things(header: str) -> bool:
+    """Whether the header says that its cells are names or identifiers, even if they are numbers."""
+    return tokens(header)[-1] in _NAMING_WORDS and split_unit(header)[1] is None

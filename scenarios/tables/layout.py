@@ -1,34 +1,29 @@
-"""Finds the table in a file's rows: its header below any title, its body, and its columns' names."""
+"""Finds the header among a file's first rows: below any title, and above any row of units."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from grid.errors import InputError
-from scenarios.tables.headers import squashed
-from scenarios.tables.table import Table, cell_text
+from scenarios.tables.cells import cell_text
+from scenarios.tables.dates import looks_like_time
+from scenarios.tables.headers import split_unit, squashed, unit_named
 
-MAX_CELLS = 50_000_000
 MAX_TITLE_ROWS = 50
 # A header is known by one of these, where it has one.
 _HEADER_WORDS = {"bus", "name", "generator", "time", "timestamp", "datetime", "date", "hour", "timeh", "step", "period"}
-_VALUE_LIKE = re.compile(r"[-+.,]?\d[-+\d\s.,:/'%eETZ]*")
+_NUMBER_LIKE = re.compile(r"[-+.,]?\d[-+\d\s.,:/'%eETZ]*")
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
 
-def too_large(path: Path) -> InputError:
-    return InputError(f"{path}: the table has over {MAX_CELLS:,} cells, which is the limit; keep only the times needed")
-
-
-def refuse_repeated(headers: list[str], label: str) -> None:
-    for header, count in Counter(headers).items():
-        if count > 1:
-            raise InputError(f"{label}: {count} columns are headed {header}; give each its own name")
+@dataclass(frozen=True)
+class Heading:
+    headers: list[str]
+    subheaders: list[str]  # the row of units, if there is one
+    title: str
+    last_row: int  # the number of the file's last row above the body
 
 
 def filled_cells(cells: Sequence[Any]) -> list[Any]:
@@ -36,75 +31,70 @@ def filled_cells(cells: Sequence[Any]) -> list[Any]:
 
 
 def is_value(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(_VALUE_LIKE.fullmatch(cell))
+    if not isinstance(cell, str):
+        return cell is not None
+    return bool(_NUMBER_LIKE.fullmatch(cell)) or looks_like_time(cell)
 
 
-def _find_header(rows: list[Row]) -> int | None:
-    """The header's position among the rows, below any title. None for a bare column of numbers."""
-    top = [filled_cells(cells) for _, cells in rows[:MAX_TITLE_ROWS]]
-    known = [(sum(squashed(str(cell)) in _HEADER_WORDS for cell in cells), len(cells)) for cells in top]
-    widest = max(map(len, top))
-    scores = [(words > 0 and 2 * width > widest, width, words) for words, width in known]
-    if max(scores)[0]:
-        last = max(at for at, score in enumerate(scores) if score == max(scores))
-        return top.index(top[last])
-    if widest == 1:
-        first_value = next((at for at, cells in enumerate(top) if is_value(cells[0])), len(top))
-        return first_value - 1 if first_value else None
-    return next(at for at, cells in enumerate(top) if len(cells) >= max(widest - 1, 2) or rows[at][1][0] in ("", None))
-
-
-def _is_footer(cells: Sequence[Any], width: int) -> bool:
-    first, *others = filled_cells(cells)
-    if not isinstance(first, str) or is_value(first):
-        return False
-    is_remark = not others and not first[0].isdigit() and (width > 1 or " " in first)
-    return squashed(first) in ("total", "totals", "sum") or (is_remark and " " in first)
-
-
-def tabulate(label: str, every_row: list[Row], delimiter: str | None, decimal: str | None) -> Table:
-    rows = [row for row in every_row if any(row[1]) or filled_cells(row[1])]
-    rows = [row for row in rows if not str(row[1][0]).startswith("# ")]
+def find_heading(label: str, every_row: list[Row]) -> Heading:
+    filled = [row for row in every_row[: 20 * MAX_TITLE_ROWS] if filled_cells(row[1])]
+    rows = [row for row in filled if not re.match(r"#(\s|$)", str(row[1][0]))]
     if not rows:
         raise InputError(f"{label}: the table is empty")
-    at = _find_header(rows)
-    header = ["value"] if at is None else list(rows[at][1])
-    body = [row for row in rows[0 if at is None else at + 1 :] if row[1] != header]
-    notes = []
-    while body and _is_footer(body[-1][1], len(header)):
-        notes.append(f"row {body.pop()[0]} was taken for a footer and left out.")
-    if body and len(filled_cells(header)) == 1:  # in a single column, an empty line is a missing value
-        blank = sorted(set(range(body[0][0], body[-1][0])) - {number for number, _ in body})
-        if blank and len(blank) < len(body) - 1:
-            notes.append(f"row {blank[0]} is empty and was skipped.")
-    width = max(len(header), max((len(cells) for _, cells in body), default=0))
-    if width * len(body) > MAX_CELLS:
-        raise too_large(Path(label))
-    grid = np.full((len(body), width), "", object)
-    for target, (_, cells) in zip(grid, body, strict=True):
-        target[: len(cells)] = cells
-    numbers = np.array([number for number, _ in body], int)
-    named = _name_columns(label, [cell_text(cell) for cell in header], grid, numbers)
-    table = Table(label, named, numbers, delimiter, decimal)
-    for note in notes:
-        table.note(note)
-    return table
+    at = _find_header([cells for _, cells in rows[: 2 * MAX_TITLE_ROWS]])
+    above = [cells for number, cells in filled if number < rows[at or 0][0]]
+    title = "\n".join(" ".join(map(cell_text, filled_cells(cells))) for cells in above)
+    if at is None:
+        width = len(rows[0][1])
+        names = ["value"] if width == 1 else [f"column {number + 1}" for number in range(width)]
+        return Heading(names, [], title, rows[0][0] - 1)
+    headers = [cell_text(cell) for cell in rows[at][1]]
+    if at + 2 < len(rows) and _gives_units(rows[at + 1][1]):
+        return Heading(headers, [cell_text(cell) for cell in rows[at + 1][1]], title, rows[at + 1][0])
+    return Heading(headers, [], title, rows[at][0])
 
 
-def _name_columns(label: str, headers: list[str], grid: Any, numbers: Any) -> dict[str, Any]:
-    named: list[tuple[str, Any]] = []
-    for at, cells in enumerate(grid.T):
-        header = headers[at] if at < len(headers) else ""
-        if header and not re.fullmatch(r"Unnamed: \d+", header):
-            named.append((header, cells))
-        elif filled := filled_cells(cells):
-            if named:
-                row = numbers[list(cells).index(filled[0])]
-                remedy = "Give the column a header, or quote a value that contains the delimiter"
-                raise InputError(
-                    f"{label}, row {row}: {filled[0]!r} is in column {at + 1}, which has no header. {remedy}"
-                )
-            if not all(cell_text(cell).isdigit() for cell in filled):  # pandas writes its index with no header
-                named.append(("time", cells))
-    refuse_repeated([header for header, _ in named], label)
-    return dict(named)
+def _gives_units(cells: Sequence[Any]) -> bool:
+    filled = filled_cells(cells)
+    return not any(map(is_value, filled)) and any(unit_named(cell) or split_unit(cell)[1] for cell in filled)
+
+
+def _is_under(cells: Sequence[Any], above: Sequence[Any]) -> bool:
+    """Whether a row only adds units to the headers above it, some of which may be merged down into it."""
+    first, *others = cells
+    alike = len(filled_cells(above)) >= max(len(filled_cells(cells)), 2)
+    units = all(isinstance(cell, str) and unit_named(cell) for cell in filled_cells(others)[-1:])
+    leads = not first or first == above[0] or bool(re.fullmatch(r"(?i)[(\[].*|units?|utc|-|.*(yyyy|hh).*", str(first)))
+    return alike and units and leads and _gives_units(cells)
+
+
+def _find_header(rows: list[Sequence[Any]]) -> int | None:
+    """The header's position among the rows. None if the values begin without one."""
+    top = [filled_cells(cells) for cells in rows[:MAX_TITLE_ROWS]]
+    widest = max(map(len, top))
+    first_value = _first_row_of_values(rows, widest)
+    known = [(sum(squashed(str(cell)) in _HEADER_WORDS for cell in cells), len(cells)) for cells in top]
+    scores = [(words > 0 and 2 * width > widest, width, words) for words, width in known]
+    if max(scores)[0]:
+        at = top.index(top[max(at for at, score in enumerate(scores) if score == max(scores))])
+    elif widest == 1:
+        at = next((at for at, cells in enumerate(top) if is_value(cells[0])), len(top)) - 1
+        return None if at < 0 else at - (at > 0 and bool(re.fullmatch(r"[(\[].*", top[at][0])))
+    elif not first_value:
+        # Numbers can head columns, as those of buses do, but a date cannot.
+        dated = any(isinstance(cell, str) and looks_like_time(cell) for cell in rows[0][:1])
+        return None if dated else next(at for at, cells in enumerate(top) if len(cells) >= max(widest - 1, 2))
+    else:
+        wide = [at for at, cells in enumerate(top[:first_value]) if 2 * (len(cells) + (not rows[at][0])) > widest]
+        at = wide[-1] if wide else first_value - 1
+    return at - (at > 0 and _is_under(rows[at], rows[at - 1]))
+
+
+def _first_row_of_values(rows: list[Sequence[Any]], widest: int) -> int | None:
+    """The first wide row with a value in the first column that has values further down."""
+    lower = rows[len(rows) // 2 :][:MAX_TITLE_ROWS]
+    for column in range(max(map(len, lower))):
+        if 2 * sum(is_value(cells[column]) for cells in lower if column < len(cells)) > len(lower):
+            valued = [at for at, cells in enumerate(rows) if column < len(cells) and is_value(cells[column])]
+            return next((at for at in valued if 2 * len(filled_cells(rows[at])) > widest), valued[0])
+    return None

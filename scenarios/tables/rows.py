@@ -44,6 +44,7 @@ def _match_headers(table: Table, model: type[Model]) -> dict[str, str]:
 
 
 def _cells(table: Table, header: str, annotation: Any) -> list[Any]:
+    table.refuse_unreadable(header)
     if _holds(annotation, str) or "tuple" in str(annotation):
         return [text or None for text in table.texts(header)]
     numbers = table.numbers(header, allow_empty=True, switches=_holds(annotation, bool))

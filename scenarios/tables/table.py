@@ -1,60 +1,42 @@
 """A table's cells, and reading them as text or numbers."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.errors import InputError
-
-_SPACES = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \xa0\u202f\u2009'\u2019"))
-_SPACED = re.compile(
-    r"[-+\u2212]?\d{1,3}([ \xa0\u202f\u2009'\u2019]\d{3})+([.,]\d*)? ?%?|[^ \xa0\u202f\u2009'\u2019]+\s?%?"
+from scenarios.tables.cells import Column, Texts, as_texts, matches
+from scenarios.tables.numbers import (
+    DOUBTFUL,
+    MARKS,
+    MISSING,
+    SWITCHES,
+    UNREADABLE,
+    parse_numbers,
+    shown_decimals,
+    unspaced,
 )
-ROWS_SAMPLED = 2000  # for the decimal mark of the table as a whole
-_PLAIN = re.compile(r"[-+.0-9eE]*")
-_SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the thousands separator
 
-
-def _pattern(template: str, decimal: str) -> re.Pattern[str]:
-    mark, separator = map(re.escape, _MARKS[decimal])
-    return re.compile(template.replace("M", mark).replace("S", separator), re.M | re.ASCII)
-
-
-_NUMBER = r"[-+]?(\d+M?\d*|M\d+|[1-9]\d{0,2}(S\d{2,3})*S\d{3}(M\d*)?)([eE][-+]?\d+)?%?"
-# Numbers that only one decimal mark can explain. 1,234 and 1.234 are not among them.
-_TELLING = r"^[-+]?(\d*M(\d{1,2}|\d{4,})|(0*|\d{4,})M\d+|\d*M\d+[eE][-+]?\d+|[\dS]+S\d{3}M\d*|\d+(S\d{3}){2,})%?$"
-NUMBER = {decimal: _pattern(_NUMBER, decimal) for decimal in _MARKS}
-TELLING = {decimal: _pattern(_TELLING, decimal) for decimal in _MARKS}
-_UNTELLING = re.compile(r"^[-+]?[1-9]\d{0,2}([.,])\d{3}%?$", re.M)
-
-
-def cell_text(cell: Any) -> str:
-    if cell is None or cell != cell:
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
-
-
-def _could_be_value(cell: Any) -> bool:
-    text = cell_text(cell).lower()
-    return text in _SWITCHES or bool(re.match(r"[-+\u2212(]?[.,]?\d", text))
+TEXTS_SAMPLED = 2000  # of each column, for the decimal mark of the table as a whole
+_VALUE_LIKE = "|".join([r"[-+\x{2212}(]?[.,]?\d.*", *SWITCHES, "=.+"])
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     label: str  # the file, for messages
-    columns: dict[str, Any]  # by header: an array of cells, which are text in a CSV file and typed otherwise
+    columns: dict[str, Column]  # by header
     rows: Ints  # each row's number in the file
     delimiter: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed
+    title: str = ""  # the text above the header
+    subheaders: dict[str, str] = field(default_factory=dict)  # a column's unit or zone, if given beside its header
 
     @property
     def headers(self) -> list[str]:
@@ -71,89 +53,91 @@ class Table:
         if (note := f"{Path(self.label).name}: {text}") not in self.notes:
             self.notes.append(note)
 
-    def select(self, headers: list[str]) -> "Table":
-        decimal = self.decimal or self._shown_decimal
-        return replace(self, columns={header: self.columns[header] for header in headers}, decimal=decimal)
+    def select(self, headers: list[str], rows: Any = None) -> "Table":
+        """Some columns, and some rows or all."""
+        columns = {header: self.columns[header] for header in headers}
+        table = replace(self, columns=columns, decimal=self.decimal or self.shown_decimal)
+        if rows is None:
+            return table
+        return replace(table, columns={header: cells[rows] for header, cells in columns.items()}, rows=self.rows[rows])
+
+    def coded(self, header: str) -> Texts:
+        return as_texts(self.columns[header])
 
     def texts(self, header: str) -> list[str]:
-        return [cell_text(cell) for cell in self.columns[header]]
+        column = self.coded(header)
+        return list(column.distinct.take(column.codes).to_pylist())
+
+    def missing(self, header: str) -> Bools:
+        """The rows whose cell is empty, or says that it has no value."""
+        cells = self.columns[header]
+        return cells.where(MISSING) if isinstance(cells, Texts) else np.isnan(cells)
+
+    def has_percent_sign(self, header: str) -> Bools:
+        cells = self.columns[header]
+        return cells.where(".*%") if isinstance(cells, Texts) else np.zeros(len(self), bool)
 
     def holds_words(self, header: str) -> bool:
         """Whether a column has text, and nothing that could be a value."""
         cells = self.columns[header]
-        if cells.dtype.kind != "O" or any(map(_could_be_value, cells)):
+        if not isinstance(cells, Texts) or matches(cells.distinct, _VALUE_LIKE).any():
             return False
-        return any(text.lower() not in _MISSING for text in self.texts(header))
+        return not matches(cells.distinct, f"{MISSING}|{UNREADABLE}").all()
+
+    def refuse_unreadable(self, header: str) -> None:
+        cells = self.columns[header]
+        if isinstance(cells, Texts) and (unreadable := cells.where(UNREADABLE)).any():
+            text = cells.text(np.argmax(unreadable))
+            raise self.fault(np.argmax(unreadable), f"{text[:60]!r} cannot be read{_remedy(text)}", header)
 
     def numbers(self, header: str, allow_empty: bool = False, switches: bool = False) -> Floats:
         """Finite values, with NaN for an empty cell if that is allowed. `switches` reads on and off as 1 and 0."""
         cells = self.columns[header]
-        values = cells.astype(float) if cells.dtype.kind in "biuf" else self._parse(header, switches)
+        values = self._parse(header, cells, switches) if isinstance(cells, Texts) else cells
         if np.isinf(values).any():
             raise self.fault(np.argmax(np.isinf(values)), "the value is infinite; give a finite number", header)
         if not allow_empty and np.isnan(values).any():
             raise self.fault(np.argmax(np.isnan(values)), "the value is missing; fill it in", header)
         return values
 
-    def _written_numbers(self, header: str, rows: int | None = None) -> str:
-        return "\n".join(cell for cell in self.columns[header][:rows] if isinstance(cell, str)).translate(_SPACES)
-
     @cached_property
-    def _shown_decimal(self) -> str | None:
-        written = [self._written_numbers(header, ROWS_SAMPLED) for header in self.columns]
-        shown = [decimal for decimal in _MARKS if any(TELLING[decimal].search(text) for text in written)]
+    def shown_decimal(self) -> str | None:
+        written = [cells.distinct[:TEXTS_SAMPLED] for cells in self.columns.values() if isinstance(cells, Texts)]
+        shown = shown_decimals(unspaced(pa.concat_arrays(written))) if written else []
         return shown[0] if len(shown) == 1 else None
 
-    def _decimal_mark(self, header: str) -> str:
-        written = self._written_numbers(header)
-        doubtful = _UNTELLING.search(written)
-        shown = [
-            decimal for decimal, (mark, _) in _MARKS.items() if mark in written and TELLING[decimal].search(written)
-        ]
-        if not shown:  # 1,234,567 shows the mark that it lacks
-            shown = [
-                decimal
-                for decimal, (_, other) in _MARKS.items()
-                if other in written and TELLING[decimal].search(written)
-            ]
-        if doubtful is None:
+    def _decimal_mark(self, header: str, cells: Texts, written: Any) -> str:
+        shown, doubtful = shown_decimals(written), matches(written, DOUBTFUL)
+        if not doubtful.any():
             return shown[0] if shown else "point"
-        if decided := self.decimal or (shown[0] if shown else self._shown_decimal):
+        if decided := self.decimal or (shown[0] if shown else self.shown_decimal):
             return decided
-        usual = {(";", ","): "comma", (",", ","): "point"}.get((str(self.delimiter), doubtful[1]))
-        if usual is not None:
-            self.note(f"{doubtful[0]} was read with a decimal {usual}; `decimal` says otherwise.")
+        row = cells.first_row(doubtful)
+        text = cells.text(row)
+        mark = "," if "," in text else "."
+        if usual := {(";", ","): "comma", (",", ","): "point"}.get((str(self.delimiter), mark)):
+            self.note(f"{text} was read with a decimal {usual}; `decimal` says otherwise.")
             return usual
-        if doubtful[1] == "." and self.delimiter != ";":
+        if mark == "." and self.delimiter != ";":
             return "point"
-        row = [text.translate(_SPACES) for text in self.texts(header)].index(doubtful[0])
         remedy = "Name the file as {file: …, decimal: point} or {file: …, decimal: comma}"
-        raise self.fault(row, f"{doubtful[0]} could have a decimal mark or a thousands separator. {remedy}", header)
+        raise self.fault(row, f"{text} could have a decimal mark or a thousands separator. {remedy}", header)
 
-    def _parse(self, header: str, switches: bool) -> Floats:
-        decimal = self._decimal_mark(header)
-        mark, separator = _MARKS[decimal]
-        cells = self.columns[header]
-        if decimal == "point" and all(isinstance(cell, str) for cell in cells) and _PLAIN.fullmatch("".join(cells)):
-            with suppress(ValueError):  # a faulty cell is found below, and named
-                return cells.astype(float)
-        values = np.empty(len(self))
-        for row, cell in enumerate(cells):
-            if isinstance(cell, int | float):
-                values[row] = cell
-                continue
-            text = "" if cell is None else str(cell)
-            if NUMBER[decimal].fullmatch(text) or (
-                _SPACED.fullmatch(text) and NUMBER[decimal].fullmatch(text := text.translate(_SPACES))
-            ):
-                plain = text.replace(separator, "").replace(mark, ".")
-                values[row] = float(plain[:-1]) / 100 if plain.endswith("%") else float(plain)
-            elif text.lower() in _MISSING:
-                values[row] = np.nan
-            elif switches and text.lower() in _SWITCHES:
-                values[row] = _SWITCHES[text.lower()]
-            else:
-                mixed = any(pattern.fullmatch(text) for pattern in NUMBER.values())
-                cause = f"does not have the decimal {decimal} of other rows" if mixed else "is not a number"
-                raise self.fault(row, f"{str(cell)[:60]!r} {cause}; correct it", header)
-        return values
+    def _parse(self, header: str, cells: Texts, switches: bool) -> Floats:
+        written = unspaced(cells.distinct)
+        decimal = self._decimal_mark(header, cells, written)
+        values = parse_numbers(written, decimal)
+        for words, value in SWITCHES.items() if switches else ():
+            values[matches(written, words)] = value
+        if (faulty := np.isnan(values) & ~matches(written, MISSING)).any():
+            row = cells.first_row(faulty)
+            mixed = any(not np.isnan(parse_numbers(written, other)[cells.codes[row]]) for other in MARKS)
+            cause = f"does not have the decimal {decimal} of other rows" if mixed else "is not a number"
+            raise self.fault(row, f"{cells.text(row)[:60]!r} {cause}{_remedy(cells.text(row))}", header)
+        return values[cells.codes]
+
+
+def _remedy(text: str) -> str:
+    if re.match("=.", text):
+        return ", since the formula has no saved result; open the file in a spreadsheet program and save it as .xlsx"
+    return "; correct it"

@@ -1,36 +1,27 @@
-"""Tables over time: which columns say when, and which hold values."""
+"""Tables over time, whatever their layout, as a time for each row and a column for each series."""
 
-import datetime as dt
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from grid.arrays import Floats
+from grid.arrays import Bools, Floats
 from grid.errors import InputError
-from grid.messages import suggestion
+from grid.messages import listed
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables import Table, read_table
-from scenarios.tables.dates import EPOCH, Stamps, read_stamps
-from scenarios.tables.headers import HeaderIndex, split_unit, squashed
-from scenarios.tables.table import cell_text
-
-_ROLES = {
-    "time": "time timestamp datetime dateandtime start starttime intervalstart validtime targettime",
-    "utc": "timeutc timestamputc datetimeutc utc utctime utctimestamp",
-    "elapsed": "timeh elapsedh",
-    "issued": "issued issuedat issuetime issuedtime",
-    "issued_elapsed": "issuedh",
-    "hour": "hour hourofday hourbeginning",
-    "hour_ending": "hourending",
-    **{role: role for role in ("date", "year", "month", "day", "period", "minute", "step")},
-}
-_ROLE_OF = {word: role for role, spellings in _ROLES.items() for word in spellings.split()}
-_CLOCK_LIKE = re.compile(r"\d:\d\d")
-_DATE_LIKE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}$")
-_LABELS = ("bus", "area", "site", "name", "generator")  # head the column that names things in a long table
+from scenarios.tables.across import unfold_days
+from scenarios.tables.cells import Column, combined_codes
+from scenarios.tables.columns import Columns, classify
+from scenarios.tables.headers import squashed
+from scenarios.tables.long import Choice, chosen_rows, find_label, find_names, first_rows, widen
+from scenarios.tables.operators import Convention, find_convention
+from scenarios.tables.stamps import Stamps
+from scenarios.tables.times import TimeReader
+from scenarios.tables.units import BASE_UNIT, find_unit, read_values, unit_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +31,12 @@ class TimedTable:
     spec: SeriesFile
     table: Table  # the value columns
     stamps: Stamps
-    issued: Stamps | None = None
-    row_h: float | None = None  # where the layout itself says
+    issued: Stamps | None
+    time_headers: list[str]
+    units: dict[str, str | None]  # of each column, where it is stated
+    origins: dict[str, str]  # where in the file a column came from, if it is not a column there
+    label: str | None = None  # the column that named the series of a long table
+    numbered: tuple[str, ...] = ()  # headers that were read as hours or periods, but are bare numbers
 
     @property
     def names(self) -> list[str]:
@@ -52,173 +47,131 @@ class TimedTable:
 
     @cached_property
     def values(self) -> Floats:
-        """(rows, columns), with NaN for an empty cell if gaps are to be held."""
-        hold = self.spec.gaps == "hold"
-        return np.column_stack([self.table.numbers(name, allow_empty=hold, switches=True) for name in self.names])
+        """(rows, columns) in each column's own unit, with NaN for an empty cell."""
+        return np.array([read_values(self.table, name, self.unit(name)) for name in self.names]).T
+
+    @cached_property
+    def is_empty(self) -> Bools:
+        """The rows without any value."""
+        return np.logical_and.reduce([self.table.missing(name) for name in self.names])
+
+    @cached_property
+    def stated_units(self) -> list[str]:
+        return sorted({unit for name in self.names if (unit := self.units[name])})
 
     @property
-    def stated_unit(self) -> str | None:
-        """From the configuration, else from the headers."""
-        if any(cell_text(cells[0]).endswith("%") for cells in self.table.columns.values()):
-            return "factor"  # 95% has already been read as 0.95
-        units = {unit for name in self.names if (unit := split_unit(name)[1])}
-        if len(units) > 1:
-            raise InputError(f"{self.table.label}: its columns mix {' and '.join(sorted(units))}; use one unit")
-        return self.spec.unit or next(iter(units), None)
+    def is_energy(self) -> bool:
+        return any(BASE_UNIT[unit] == "mwh" for unit in self.stated_units)
+
+    def unit(self, name: str) -> str | None:
+        """A column that states none has that of the others."""
+        if self.units[name] is None and len(self.stated_units) > 1:
+            cause = f"its columns mix {listed(map(unit_text, self.stated_units))}, and {name} has no unit"
+            raise InputError(f"{self.table.label}: {cause}; add one to its header")
+        return self.units[name] or next(iter(self.stated_units), None)
+
+    def summed(self, groups: Mapping[str, Sequence[str]]) -> "TimedTable":
+        """A column for each group of columns."""
+        columns: dict[str, Column] = {}
+        units, origins = {}, {}
+        for name, members in groups.items():
+            group = self.select(list(members))
+            if len(group.stated_units) > 1:
+                cause = f"{listed(members, 5)} mix {listed(map(unit_text, group.stated_units))}"
+                raise InputError(f"{self.table.label}: {cause}, so they cannot be added up; use one unit")
+            columns[name], units[name] = group.values.sum(axis=1), group.unit(members[0])
+            origins[name] = " + ".join(members)
+        return replace(self, table=replace(self.table, columns=columns), units=units, origins=origins, label=None)
 
 
 def read_timed_table(spec: SeriesFile) -> TimedTable:
     table = read_table(spec)
     if not len(table):
         raise InputError(f"{table.label}: there are no rows below the header")
-    roles = _time_columns(table)
-    values = [header for header in table.headers if header not in roles.values()]
-    label = next((header for header in values if squashed(header) in _LABELS), None)
-    remarks = [header for header in values if header != label and table.holds_words(header)]
-    if spec.columns is None and len(remarks) < len(values) - (label is not None):
-        values = [header for header in values if header not in remarks]
-        for header in remarks:
-            table.note(f"column {header} holds no numbers and was left out.")
-    if label is not None:
-        table = _widen(table, list(roles.values()), label, [header for header in values if header != label], spec)
-        values = [header for header in table.headers if header not in roles.values()]
-    if spec.columns is not None and label is None:
-        values = _chosen(table, values, spec.columns)
+    convention = find_convention(table.headers)
+    table = replace(table, decimal=table.decimal or (convention.decimal and (table.shown_decimal or convention.decimal)))
+    table, columns, numbered = unfold_days(table, classify(table, spec.time_column), spec)
+    choice = find_names(table, columns, spec.named_columns)
+    table = chosen_rows(table, choice)
+    values = list(dict.fromkeys(choice.headers.values())) or columns.values
     if not values:
-        raise InputError(f"{table.label}: there is no column of values beside the time")
-    stamps, row_h = _stamps(table, roles, spec)
-    issued = None
-    if "issued" in roles:
-        issued = read_stamps(table, roles["issued"], spec.date_order)
-    elif "issued_elapsed" in roles:
-        issued = Stamps("elapsed", table.numbers(roles["issued_elapsed"]))
-    return TimedTable(spec, table.select(values), stamps, issued, row_h)
-
-
-def _time_columns(table: Table) -> dict[str, str]:
-    """The header of each role. A column of dates or clock times is the time, whatever its header."""
-    roles: dict[str, str] = {}
-    for header in table.headers:
-        if (role := _ROLE_OF.get(squashed(header))) is not None and roles.setdefault(role, header) != header:
-            raise InputError(f"{table.label}: both {roles[role]} and {header} give the time; keep one")
-    if not roles:
-        for header, cells in table.columns.items():
-            if _CLOCK_LIKE.search(cell_text(cells[0])):
-                roles.setdefault("time", header)
-            elif _DATE_LIKE.match(cell_text(cells[0])):
-                roles.setdefault("date", header)
-    return roles
-
-
-def _chosen(table: Table, headers: list[str], wanted: tuple[str, ...]) -> list[str]:
-    index, chosen = HeaderIndex(headers), []
-    for name in wanted:
-        if (header := index.find(name)) is None:
-            raise InputError(f"{table.label}: there is no column {name}. {suggestion(name, headers)}")
-        chosen.append(header)
-    return list(dict.fromkeys(chosen))
-
-
-def _widen(table: Table, times: list[str], label: str, values: list[str], spec: SeriesFile) -> Table:
-    """From a row for each time and thing, to a column for each thing."""
-    values = values if spec.columns is None else _chosen(table, values, spec.columns)
-    if len(values) != 1 or not times:
-        cause = f"a table with a {label} column needs a time column and one column of values"
-        raise InputError(f"{table.label}: {cause}; if it has several, choose one with `columns`")
-    numbers, things = table.numbers(values[0], switches=True), table.texts(label)
-    keys = pd.DataFrame({header: table.texts(header) for header in times})
-    # A repeated time gets a row of its own, to be judged with the other times: the clocks may have gone back.
-    keys[label] = keys.assign(**{label: things}).groupby([*times, label]).cumcount()
-    row = keys.groupby([*times, label], sort=False).ngroup().to_numpy()
-    first = np.unique(row, return_index=True)[1]
-    column, names = pd.factorize(np.array(things))
-    if len(first) * len(names) > 20 * len(table):
-        raise InputError(
-            f"{table.label}: its values of {label} do not share their times; give each a row at every time"
-        )
-    wide = np.full((len(first), len(names)), np.nan)
-    wide[row, column] = numbers
-    kind = squashed(label) if squashed(label) in ("bus", "area") else ""
-    headers = [f"{kind} {name} {split_unit(values[0])[1] or ''}".strip() for name in names]
-    columns = {header: table.columns[header][first] for header in times} | dict(zip(headers, wide.T, strict=True))
-    return replace(table, columns=columns, rows=table.rows[first])
-
-
-def _whole_numbers(table: Table, header: str) -> Floats:
-    numbers = table.numbers(header)
-    if (odd := (numbers % 1 != 0) | (numbers < 0) | (numbers > 1e9)).any():
-        raise table.fault(np.argmax(odd), f"{numbers[odd][0]:g} should be a whole number from 0 up", header)
-    return numbers
-
-
-def _calendar_hours(table: Table, roles: dict[str, str]) -> Floats:
-    dates = np.column_stack([_whole_numbers(table, roles[role]) for role in ("year", "month", "day")]).astype(int)
-    distinct, first, of_row = np.unique(dates, axis=0, return_index=True, return_inverse=True)
-    days = []
-    for (year, month, day), row in zip(distinct, first, strict=True):
-        try:
-            days.append((dt.date(year if 1800 <= year <= 2140 else 0, month, day) - EPOCH).days)
-        except ValueError:
-            raise table.fault(row, f"year {year}, month {month}, day {day} is not a date; correct it") from None
-    return 24.0 * np.array(days)[of_row.ravel()]
-
-
-def _period_h(table: Table, periods: Floats, midnights: Floats, spec: SeriesFile) -> float:
-    if spec.step_min is not None:
-        return spec.step_min / 60
-    last_periods = pd.Series(periods).groupby(midnights).max()
-    whole_days = last_periods[last_periods.isin([24, 48, 72, 96, 144, 288, 1440])]
-    if whole_days.empty:
-        cause = f"its days have up to {last_periods.max():g} periods, which does not show how long a period is"
-        raise InputError(f"{table.label}: {cause}. Name the file as {{file: …, step_min: MINUTES}}")
-    return float(24 / whole_days.max())
-
-
-def _hour_of_day(table: Table, roles: dict[str, str], spec: SeriesFile) -> Floats:
-    header = roles.get("hour") or roles["hour_ending"]
-    if ":" in table.texts(header)[0]:
-        hours = read_stamps(table, header, spec.date_order).hours
+        for header in columns.names:
+            table.refuse_unreadable(header)
+        found = f": {listed(columns.names, 3)} holds no numbers" if columns.names else ""
+        raise InputError(f"{table.label}: there is no column of values beside the time{found}")
+    label = find_label(table, columns, choice, len(values) == 1)
+    for header in columns.names if spec.columns is None else ():
+        if header != label and table.holds_words(header):
+            table.note(f"column {header} holds no numbers and was left out.")
+    if label is None:
+        reader = TimeReader(table, columns, spec, convention)
+        source, units = reader.read(), {header: find_unit(table, header, spec, columns.units) for header in values}
+        timed = TimedTable(spec, table.select(values), source.stamps, reader.issued(), source.headers, units, {})
     else:
-        hours = table.numbers(header)
-    if "minute" in roles:
-        return hours + table.numbers(roles["minute"]) / 60
-    counts_from_one = hours.min() == 1 and hours.max() % 24 == 0 and spec.time_marks == "start"
-    if counts_from_one and "hour" in roles:
-        table.note(f"{header} runs from 1 to {hours.max():g}, so hour 1 is the one that ends at 01:00.")
-    return hours - (counts_from_one or "hour_ending" in roles)
+        timed = _read_long(table, columns, label, values, spec, convention)
+    timed = replace(timed, numbered=numbered)
+    return timed.summed(_groups(timed, spec.columns, choice)) if isinstance(spec.columns, Mapping) else timed
 
 
-def _stamps(table: Table, roles: dict[str, str], spec: SeriesFile) -> tuple[Stamps, float | None]:
-    """The rows' times, and their length if the layout gives it."""
-    if "utc" in roles:
-        stamps = read_stamps(table, roles["utc"], spec.date_order)
-        return replace(stamps, offset_h=np.zeros(len(table)) if stamps.offset_h is None else stamps.offset_h), None
-    if "date" in roles and "time" in roles and ":" in table.texts(roles["time"])[0][:3]:
-        dates = [text.removesuffix(" 00:00:00") for text in table.texts(roles["date"])]
-        joined = np.array([f"{d} {t}" for d, t in zip(dates, table.texts(roles["time"]), strict=True)], object)
-        return read_stamps(replace(table, columns={roles["date"]: joined}), roles["date"], spec.date_order), None
-    if "time" in roles:
-        return read_stamps(table, roles["time"], spec.date_order), None
-    if "elapsed" in roles:
-        return Stamps("elapsed", np.round(table.numbers(roles["elapsed"]) * 600) / 600), None
-    days = None
-    if {"year", "month", "day"} <= roles.keys():
-        days = Stamps("dated", _calendar_hours(table, roles))
-    elif "date" in roles:
-        days = read_stamps(table, roles["date"], spec.date_order)
-    elif partial := roles.keys() & {"year", "month", "day"}:
-        raise InputError(f"{table.label}: a {roles[min(partial)]} column needs all of Year, Month and Day")
-    if "hour" in roles or "hour_ending" in roles:
-        hours = _hour_of_day(table, roles, spec)
-        return (Stamps("clock", hours) if days is None else replace(days, hours=days.hours + hours)), None
-    if days is not None and "period" in roles:
-        periods = _whole_numbers(table, roles["period"])
-        row_h = _period_h(table, periods, days.hours, spec)
-        return replace(days, later_h=(periods - min(periods.min(), 1)) * row_h), row_h
-    if days is not None:
-        return days, None
-    if counter := roles.get("step") or roles.get("period"):
-        steps = _whole_numbers(table, counter)
-        return Stamps("step", steps - min(steps.min(), 1)), None
-    table.note("it has no time column, so its rows were taken to follow each other from the run's start.")
-    return Stamps("step", np.arange(len(table), dtype=float)), None
+def _series_name(label: str, cell: str) -> str:
+    return f"{squashed(label)} {cell}" if squashed(label) in ("bus", "area") and cell.isdecimal() else cell
+
+
+def _read_long(
+    table: Table, columns: Columns, label: str, values: list[str], spec: SeriesFile, convention: Convention
+) -> TimedTable:
+    if not columns.keys:
+        raise InputError(f"{table.label}: a table with a {label} column needs a time column; add one")
+    if len(values) > 1:
+        likely = max(values, key=lambda header: bool(re.search("mw|load|demand|value", header, re.I)))
+        names = [name for name in spec.named_columns if name not in values]
+        cause = f"each {label} has several columns of values ({listed(values, 8)})"
+        raise InputError(f"{table.label}: {cause}. Choose one, as in {{file: …, columns: {[likely, *names]}}}")
+    names_column = table.coded(label)
+    if (unnamed := names_column.where("")).any():
+        raise table.fault(np.argmax(unnamed), "the name is missing; fill it in", label)
+    # Each distinct time is read once, from the first row that has it.
+    times, count = combined_codes([table.coded(header) for header in columns.keys])
+    first = first_rows(times, count)
+    in_order = np.sort(first)
+    time_headers = [column.header for column in columns.times]
+    reader = TimeReader(table.select(time_headers, in_order), columns, spec, convention)
+    source, issued = reader.read(), reader.issued()
+    position = np.searchsorted(in_order, first)
+    merged = times
+    if source.stamps.offset_h is not None and issued is None and not np.isnan(source.stamps.offset_h).any():
+        # Zones on different clocks write the same instant differently.
+        instants, distinct = pd.factorize(np.round(source.stamps.wall_h - source.stamps.offset_h, 6)[position])
+        if len(distinct) < count:
+            merged, count = instants.astype(np.int32)[times], len(distinct)
+    unit = find_unit(table, values[0], spec, columns.units)
+    rows, wide = widen(table, merged, count, names_column, read_values(table, values[0], unit))
+    names = [_series_name(label, cell) for cell in names_column.distinct.to_pylist()]
+    at = position[times[rows]]
+    return TimedTable(
+        spec,
+        replace(table, columns=dict(zip(names, wide, strict=True)), rows=table.rows[rows]),
+        source.stamps.take(at),
+        issued and issued.take(at),
+        source.headers,
+        dict.fromkeys(names, unit),
+        dict.fromkeys(names, values[0]),
+        label,
+    )
+
+
+def _groups(timed: TimedTable, groups: Mapping[str, Sequence[str]], choice: Choice) -> dict[str, list[str]]:
+    """The columns that make up each of the user's series."""
+    columns = choice.headers
+    if (label := timed.label) is not None:
+        columns = {name: _series_name(label, cell) for name, cell in choice.cells.get(label, {}).items()}
+    elif not columns:
+        columns = dict.fromkeys(timed.spec.named_columns, timed.names[0]) if len(timed.names) == 1 else {}
+    members = {
+        name: [*dict.fromkeys(columns[one] for one in names if one in columns)] for name, names in groups.items()
+    }
+    for name, found in members.items():
+        if not found:
+            remedy = f"Add to it one or more of {listed(timed.names, 8)}"
+            raise InputError(f"{timed.table.label}: `columns` does not say which series makes up {name}. {remedy}")
+    return members

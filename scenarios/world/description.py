@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.config.sections.forecast import QUANTITIES, Quantity
 from scenarios.config.sections.profiles import InlineSeries, Profile, SeriesFile
+from scenarios.series.preview import preview
 from scenarios.world import World
 from scenarios.world.weather import DEFAULT_SHAPE
 
@@ -41,7 +42,25 @@ def describe(world: World) -> list[tuple[str, str]]:
         warning = "announced" if event.announced else "by surprise"
         when = f"from hour {event.start_h:g} ({world.time_at(event.start_h):%H:%M}){end}"
         lines.append(("Event", f"{event.description}, {when}, {warning}"))
-    return lines + [("Note", note) for note in world.notes]
+    return lines + _series(world) + [("Note", note) for note in world.notes]
+
+
+def _series(world: World) -> list[tuple[str, str]]:
+    """How each table over time was read."""
+    sources = {}
+    for quantity, weather in world.weather.items():
+        sources[f"{quantity}.profile"] = weather.source
+        for key, spread in (("profile", weather.forecast), ("revision.before", weather.unrevised)):
+            if spread is not None and spread.source is not weather.source:
+                sources[f"forecast.{quantity}.{key}"] = spread.source
+    for key, schedule in (("commitment", world.timeline.commitment), ("availability", world.timeline.availability)):
+        sources[f"generators.{key}"] = schedule and schedule.source
+    lines = []
+    for key, source in sources.items():
+        if source is not None:
+            summary, *rows = preview(source, world.clock, world.config.time.step_h)
+            lines += [("Series", f"{key}, {summary}"), *(("", row) for row in rows)]
+    return lines
 
 
 def _totals_mw(world: World) -> np.ndarray:

@@ -13,7 +13,9 @@ from scenarios.config.root import Config
 from scenarios.config.sections.forecast import ForecastModel, Quantity
 from scenarios.config.sections.profiles import Profile
 from scenarios.series import Departure, Signal
+from scenarios.series.peak import find_peak_scale
 from scenarios.series.profiles import ProfileReader, Spread
+from scenarios.series.quantities import Quantities
 
 DEFAULT_SHAPE = {"wind": "night_peak", "solar": "clear_day"}
 _MODEL_OF_KEY = {
@@ -30,6 +32,7 @@ class Weather:
     actual: Signal
     forecast: Spread | None = None  # of the file model
     unrevised: Spread | None = None  # what is expected until a revision arrives
+    source: Quantities | None = None  # the table that the actual values were read from
 
 
 def _no_sites(edges_h: Floats) -> Floats:
@@ -64,7 +67,9 @@ def _expectations(
 
 def load_weather(reader: ProfileReader, buses: Buses) -> Weather:
     config, trend = reader.config, reader.config.load.trend
-    plain = reader.load(config.load.profile, "load.profile", buses)
+    unscaled = reader.load(config.load.profile, "load.profile", buses)
+    to_peak = find_peak_scale(reader, unscaled, buses)
+    plain = to_peak(unscaled)
     actual: Signal = plain
     if trend is not None:
         end_h = trend.until_h or np.inf
@@ -74,9 +79,11 @@ def load_weather(reader: ProfileReader, buses: Buses) -> Weather:
             )
         level = plain(np.array([trend.from_h, trend.from_h + config.time.plant_step_h]))[0]
         actual = Departure(plain, trend.from_h, end_h, trend.change_per_h, level)
-    return Weather(
-        actual, *_expectations(reader, "load", lambda profile, key: reader.load(profile, key, buses, True), plain)
-    )
+
+    def read_forecast(profile: Profile, key: str) -> Spread:
+        return to_peak(reader.load(profile, key, buses, is_forecast=True))
+
+    return Weather(actual, *_expectations(reader, "load", read_forecast, plain), plain.source)
 
 
 def site_weather(reader: ProfileReader, quantity: Quantity, sites: WindSites) -> Weather:
@@ -91,4 +98,4 @@ def site_weather(reader: ProfileReader, quantity: Quantity, sites: WindSites) ->
 
     profile = DEFAULT_SHAPE[quantity] if section.profile is None else section.profile
     actual = reader.sites(profile, f"{quantity}.profile", sites, section.scale)
-    return Weather(actual, *_expectations(reader, quantity, read_forecast, actual))
+    return Weather(actual, *_expectations(reader, quantity, read_forecast, actual), actual.source)

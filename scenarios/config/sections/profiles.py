@@ -1,5 +1,6 @@
 """Table files, profiles over time, and the load."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -7,7 +8,18 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from grid.messages import suggestion
-from scenarios.config.schema import Hour, InputFile, Positive, Section, chosen_by, form, has_key, resolve_path
+from scenarios.config.schema import (
+    Hour,
+    InputFile,
+    Positive,
+    Section,
+    chosen_by,
+    form,
+    has_key,
+    resolve_path,
+    word_or_number,
+)
+from scenarios.config.sections.time import Zone
 from scenarios.config.shapes import SHAPES
 
 
@@ -32,23 +44,45 @@ def _as_list(value: Any) -> Any:
 
 
 OneOrMore = BeforeValidator(_as_list)
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Names = Annotated[tuple[str, ...], OneOrMore]
+ColumnChoice = Annotated[
+    Annotated[Names, form("list")] | Annotated[dict[str, Names], Field(min_length=1), form("sums")],
+    chosen_by(lambda value: "sums" if isinstance(value, Mapping) else "list", "a list of names, or a mapping of them"),
+]
 
 
 class SeriesFile(TableFile):
-    unit: Literal["mw", "factor", "percent"] | None = None
-    """What the values are. Default: what the headers say, or else what their size shows."""
+    unit: Annotated[Literal["mw", "kw", "gw", "mwh", "kwh", "gwh", "factor", "percent"], _ANY_CASE] | None = None
+    """What the values are. Energy is that of each row's interval, and becomes mean power. Default: what the file says,
+    or else what the values' size shows."""
     by: Literal["system", "area", "bus"] | None = None
-    """For load, what a column stands for. Default: what the headers show."""
-    columns: Annotated[tuple[str, ...], OneOrMore] | None = None
-    """The value columns to read. Default: all."""
+    """For load, what a column stands for. `system` adds up a long table's zones, or the columns that are named.
+    Default: what the headers show."""
+    columns: ColumnChoice | None = None
+    """The value columns to read and, in a long table, the names whose rows to read. A mapping such as
+    `{area 1: [EAST, NORTH], area 2: WEST}` adds up each list under a new header. Default: all."""
+    time_column: Annotated[Names, Field(min_length=1)] | None = None
+    """The column that gives the time, or a list such as `[Date, Hour]`. Default: found from the headers and cells."""
+    zone: Zone | None = None
+    """The time zone of this table, in place of any that it names. Default: its own, or else `time.zone`."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read 01/02/2024, for a file whose dates do not show it."""
     time_marks: Literal["start", "end"] = "start"
-    """Whether a row's time is the start or the end of its interval."""
+    """Whether a row's time is the start or the end of its interval, where the header does not say."""
     step_min: Annotated[Positive, Field(ge=0.01)] | None = None
     """The length of a row, where the table does not show it. Default: `time.step_min`."""
     gaps: Literal["refuse", "hold"] = "refuse"
     """`hold` lets a value last until the next one, through missing rows and empty cells."""
+
+    @property
+    def named_columns(self) -> tuple[str, ...]:
+        """Every name in `columns`."""
+        groups = self.columns.values() if isinstance(self.columns, dict) else [self.columns or ()]
+        return tuple(dict.fromkeys(name for names in groups for name in names))
+
+    def __hash__(self) -> int:
+        return hash((self.file, self.named_columns))  # a mapping of columns has no hash
 
 
 Factor = Annotated[float, Field(ge=0, le=100)]
@@ -107,10 +141,19 @@ class Trend(Section):
         return self
 
 
+Peak = Annotated[
+    Annotated[Literal["case"], form("word")] | Annotated[Positive, form("number")],
+    chosen_by(word_or_number, "a number of MW, or case"),
+]
+
+
 class Load(Section):
     profile: Profile = "flat"
     """The actual load: a named shape, a number, a list with one factor a step, or a table. Factors scale the case's
     active and reactive load."""
+    peak_mw: Peak | None = None
+    """Scales the profile so that its highest value, within the run or not, is this many MW. `case` is the case's own
+    load. Forecasts from files are scaled by the same factor. Default: no scaling."""
     scale: Factor = 1.0
     """Multiplies the load, and its forecasts from files."""
     trend: Trend | None = None

@@ -5,7 +5,7 @@ import re
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from scenarios.config.schema import Positive, Section
 
@@ -29,7 +29,15 @@ def _moment(value: Any) -> str:
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
+def _known_zone(zone: str) -> str:
+    try:
+        return zone and str(ZoneInfo(zone))
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{zone!r} is not a time zone; write one like Europe/Warsaw, or UTC") from None
+
+
 Moment = Annotated[str, BeforeValidator(_moment)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
 def whole_multiple(length: float, of: float) -> bool:
@@ -42,23 +50,15 @@ class Time(Section):
     start: Moment | None = None
     """A time of day (`19:00`), or a date and time (`2020-07-05 19:00`, with an optional UTC offset). Without a date,
     the run starts on the first day of its dated tables. Default: where those tables start, or 00:00."""
-    zone: str | None = None
-    """The time zone, such as `Europe/Warsaw`, of times that carry no UTC offset. Needed only if the clocks change
-    within such a table."""
+    zone: Zone | None = None
+    """The run's time zone, such as `Europe/Warsaw`. Events, daily profiles, results and any table that names no zone of
+    its own follow its clock. Default: the clock of the tables."""
     duration_h: Annotated[float, Field(gt=0, le=1e6)] = 24.0
     """The length of the run: a whole number of steps."""
     step_min: Annotated[float, Field(ge=1, le=1440)] = 30.0
     """The length of a step of the plan, and the time between two solves."""
     plant_step_min: Annotated[Positive, Field(ge=0.1)] | None = None
     """The time between two power flows of the plant. It must divide `step_min`. Default: `step_min`."""
-
-    @field_validator("zone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        try:
-            return zone and str(ZoneInfo(zone))
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{zone!r} is not a time zone; write one like Europe/Warsaw, or UTC") from None
 
     @model_validator(mode="after")
     def _steps_fit(self) -> Self:

@@ -1,0 +1,58 @@
+"""Tables with a row for each day, and a column for each hour or period."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from grid.messages import listed
+from scenarios.config.sections.profiles import SeriesFile
+from scenarios.tables.cells import Texts
+from scenarios.tables.columns import Columns, Part, TimeColumn
+from scenarios.tables.counters import PERIODS_A_DAY
+from scenarios.tables.dates import looks_like_time
+from scenarios.tables.headers import split_unit
+from scenarios.tables.table import Table
+from scenarios.tables.units import find_unit, read_values
+
+_NUMBERED = re.compile(r"(?P<word>he|h|hr|hour|hour_?ending|stunde|period|sp|interval|q)?_?(?P<number>\d+)(_?h)?")
+_WHOLE_DAYS = {count * hours // 24 for count in PERIODS_A_DAY for hours in (24, 25)}
+
+
+def _times_across(columns: Columns, spec: SeriesFile) -> tuple[dict[str, str], TimeColumn] | None:
+    """The time that each header stands for, and the column that those times would make."""
+    clocks = {header: re.sub(r"\s*[(\[].*", "", header) for header in columns.values if looks_like_time(header)}
+    if len(clocks) > 1 and all(re.match(r"\d\d?(:|\s*[-–ap])", header, re.I) for header in clocks):
+        if re.fullmatch("0?0:00(:00)?", clocks[last := list(clocks)[-1]]):
+            clocks[last] = "24:00"
+        return clocks, TimeColumn("time of day", "clock")
+    found = {header: match for header in columns.values if (match := _NUMBERED.fullmatch(split_unit(header)[0]))}
+    numbers, words = [int(match["number"]) for match in found.values()], {match["word"] for match in found.values()}
+    if len(numbers) not in _WHOLE_DAYS or numbers[0] > 1 or set(np.diff(numbers)) != {1} or len(words) > 1:
+        return None
+    if words == {None} and (spec.by in ("bus", "area") or not columns.of("date", "day")):
+        return None
+    part: Part = "hour" if len(numbers) <= 25 else "period"
+    header = "hour ending" if part == "hour" and numbers[0] == 1 else part
+    return dict(zip(found, map(str, numbers), strict=True)), TimeColumn(header, part)
+
+
+def unfold_days(table: Table, columns: Columns, spec: SeriesFile) -> tuple[Table, Columns, tuple[str, ...]]:
+    """With a row for each time, if the times run across; and the headers, if they are numbers and nothing more."""
+    if columns.of("moment", "clock", "hour", "period", "elapsed") or not (across := _times_across(columns, spec)):
+        return table, columns, ()
+    times, within = across
+    headers, kept = list(times), [header for header in table.headers if header not in columns.values]
+    table.note(f"columns {headers[0]} to {headers[-1]} were read as the times of each row's day.")
+    if left := [header for header in columns.values if header not in times]:
+        table.note(f"{listed(left, 3)} stood beside them, and went unused.")
+    unit = find_unit(table, headers[0], spec)
+    values = np.column_stack([read_values(table, header, unit) for header in headers])
+    # The columns of a 25th hour are empty on every other day.
+    ordinary = next((count for count in PERIODS_A_DAY[::-1] if count <= len(headers)), len(headers))
+    rows, at = np.nonzero((np.arange(len(headers)) < ordinary) | ~np.isnan(values))
+    days = table.select(kept, rows)
+    cells = days.columns | {within.header: Texts.of(list(times.values()))[at], "value": values[rows, at]}
+    unfolded = replace(days, columns=cells, subheaders=table.subheaders | {"value": unit or ""})
+    bare = tuple(headers) if all(map(str.isdecimal, headers)) else ()
+    return unfolded, replace(columns, times=[*columns.times, within], values=["value"]), bare

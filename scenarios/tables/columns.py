@@ -1,0 +1,239 @@
+"""What each column of a series is, judged by its cells and its header: part of the time, a name, or values."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from grid.errors import InputError
+from grid.messages import suggestion
+from scenarios.tables.cells import Texts, combined_codes, matches
+from scenarios.tables.dates import looks_like_time
+from scenarios.tables.headers import HeaderIndex, names_things, split_unit, squashed, tokens
+from scenarios.tables.numbers import parse_numbers, unspaced
+from scenarios.tables.table import Table
+from scenarios.tables.zones import OFFSET_H, offset_named, zone_in
+
+# A moment is a date with a time of day, and a clock is a time of day alone. A record says when a row was written.
+Part = Literal[
+    "moment", "date", "clock", "year", "month", "day", "hour", "minute", "period", "step", "elapsed",
+    "zone", "repeat", "issued", "issued_elapsed", "record",
+]  # fmt: skip
+LABELS = ("bus", "area", "site", "name", "generator")  # these head names whatever the cells are
+REPEATED = 1.5  # rows for each time, from which on a table is long; a change of the clocks repeats only a few
+
+_BEFORE = "(settlement|trading|trade|market|mkt|opr|oper|operating|delivery|dispatch|data|local|utc|gmt|unix)?"
+_ZONE = "|".join([*map(str.lower, OFFSET_H), "ept|cpt|mpt|ppt|local"])
+_AFTER = f"(number|num|no|nr|id|index|ofday|ofyear|ending|end|beginning|start|starting)?({_ZONE}){{0,2}}"
+# By the header alone, once it is squashed.
+_HEADERS: dict[Part, str] = {
+    "elapsed": "timeh|elapsedh",
+    "issued_elapsed": "issuedh",
+    "issued": "issued|issuedat|issuetime|issuedtime",
+    "step": "step|timestep|snapshot",
+    "year": f"{_BEFORE}(year|jahr|année|año)",
+    "month": f"{_BEFORE}(month|monat|mois|mes)",
+    "day": "day|dayofmonth|tag|jour|día",
+    "hour": f"{_BEFORE}(hour|hr|he|stunde|heure|hora){_AFTER}",
+    "minute": "minutes?",
+    "period": f"{_BEFORE}(period|interval|sp){_AFTER}",
+    "date": f"{_BEFORE}(date|datum)|(market|oper|operating|trading)day|oprdt",
+    "moment": f"{_BEFORE}(time|timestamp|datetime|epoch)(utc)?|utc|dateandtime|(interval)?start|(start|valid|target)time",
+}
+_ISSUED = re.compile("issue|evaluated")
+_RECORD = re.compile("publish|created|generated|updated|modified|lastchanged|revis|download|retriev|commission")
+_END_WORDS = {"end", "ending", "ends", "he", "to", "until", "bis", "ende", "fin", "fine", "hasta", "tot", "do"}
+_MIDNIGHT = r"[^:]*[^\d:](00?:00(:00(\.0+)?)?|12:00(:00)? ?am) ?(z|utc|[-+]\d\d:?\d\d)?"
+_BARE_HOUR = r"[^:]*(\d[Th_]\d|\d ?[ap]\.?m\b|\d[-/.]\d+[-/.]\d+ \d|\d{8} \d)[^:]*"  # 5 pm, or 2024-07-13T17
+_COMPACT = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    header: str
+    part: Part
+
+    @property
+    def marks_end(self) -> bool:
+        words = {*tokens(self.header)}
+        says_end = bool(words & _END_WORDS or re.search("ending|end(time|date)|intervalend", squashed(self.header)))
+        return says_end and not words & {"start", "from", "von", "beginning"}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its header calls it the time, and no more."""
+        return bool(re.fullmatch(_HEADERS["moment"], squashed(self.header))) and "local" not in self.header.lower()
+
+
+@dataclass(frozen=True)
+class Columns:
+    times: list[TimeColumn]
+    names: list[str]  # of zones or sites, or remarks
+    values: list[str]
+    units: str | None = None  # the column that gives each row's unit
+
+    def of(self, *parts: Part) -> list[TimeColumn]:
+        return [column for column in self.times if column.part in parts]
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that together tell one time from another."""
+        return [column.header for column in self.times if column.part != "record"]
+
+
+def classify(table: Table, time_column: tuple[str, ...] | None = None) -> Columns:
+    parts = {header: _time_part(table, header) for header in table.headers}
+    times = [TimeColumn(header, part) for header, part in parts.items() if part]
+    others = [header for header, part in parts.items() if not part]
+    if time_column is not None:
+        times = _as_named(table, times, time_column)
+    else:
+        times += _calendar_by_cells(table, times, others)
+        if not any(column.part not in ("record", "zone", "repeat", "issued") for column in times):
+            times = [replace(column, part=_by_cells(table, column.header) or column.part) for column in times]
+    times += _counter_by_cells(table, times, others)
+    others = [header for header in others if header not in {column.header for column in times}]
+    units = next((header for header in others if _gives_units(table, header)), None)
+    columns = Columns(times, [], [], units)
+    is_long = bool(columns.keys) and len(table) >= REPEATED * combined_codes([*map(table.coded, columns.keys)])[1]
+    for header in (header for header in others if header != units):
+        (columns.names if _holds_names(table, header, is_long) else columns.values).append(header)
+    return columns
+
+
+def _sample(table: Table, header: str) -> list[str]:
+    cells = table.columns[header]
+    if not isinstance(cells, Texts):
+        return [f"{cell:.15g}" for cell in cells[:: len(cells) // 20 + 1].tolist() if cell == cell]
+    return [text for text in cells.sample(20) if text]
+
+
+def _by_cells(table: Table, header: str) -> Part | None:
+    """For a column most of whose cells look like dates or times of day."""
+    sample = _sample(table, header)
+    if sample and split_unit(header)[1] is None:
+        if all(re.fullmatch(_COMPACT, text) for text in sample):
+            return "date"
+        if all(re.fullmatch(rf"{_COMPACT}(\d\d){{1,3}}|(1\d|20)\d{{8}}(000)?", text) for text in sample):
+            return "moment"
+    timelike = [text for text in sample if looks_like_time(text)]
+    if 2 * len(timelike) <= len(sample):
+        return None
+    if all(re.match(r"\d\d?(:|h|\s*[ap]\.?m\b|\s*[-–]\s*\d\d$)", text, re.I) for text in timelike):
+        return "clock"
+    # Spreadsheets and databases write midnight after a date that has no time of day.
+    distinct = table.coded(header).distinct
+    if not all(matches(texts, f"[^:]*|{_MIDNIGHT}").all() for texts in (distinct[:50], distinct)):
+        return "moment"
+    return "moment" if matches(distinct, _BARE_HOUR).any() else "date"
+
+
+def _time_part(table: Table, header: str) -> Part | None:
+    spelling, sample = squashed(header), _sample(table, header)
+    if spelling in LABELS:
+        return None
+    named = next((part for part, pattern in _HEADERS.items() if re.fullmatch(pattern, spelling)), None)
+    if named in ("elapsed", "issued", "issued_elapsed"):
+        return named
+    if (shown := _by_cells(table, header)) and not names_things(header):
+        return "issued" if _ISSUED.search(spelling) else "record" if _RECORD.search(spelling) else shown
+    if named in ("day", "month", "period") and table.holds_words(header):
+        return None  # such as Monday, or peak
+    if named == "period" and spelling in ("sp", "interval") and not all(map(str.isdecimal, sample)):
+        return None
+    if re.search("dst|repeat", spelling) and all(re.fullmatch("(?i)[yn01]|yes|no|true|false", text) for text in sample):
+        return "repeat"
+    if re.fullmatch("timezone.*|tz|(utc|gmt|tz)offset.*", spelling):
+        return "zone"
+    if (
+        sample
+        and not names_things(header)
+        and all(text.isalpha() and offset_named(text) is not None for text in sample)
+    ):
+        return "zone" if zone_in(" ".join(sample)) else None
+    return named or ("moment" if header == table.headers[0] and _is_serial(table, header, sample) else None)
+
+
+def _is_serial(table: Table, header: str, sample: list[str]) -> bool:
+    """Whether these are a spreadsheet's days since 1899, which advance by a whole number of minutes."""
+    if len(table.headers) < 2 or not sample or not all(re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text) for text in sample):
+        return False
+    minutes = np.diff(np.unique([float(text.replace(",", ".")) for text in table.texts(header)[:50] if text])) * 1440
+    return len(minutes) > 1 and np.ptp(minutes) < 0.1 and minutes[0] < 1439 and split_unit(header)[1] is None
+
+
+def _counts(table: Table, header: str) -> list[int]:
+    """The distinct values in order, if all are small whole numbers."""
+    if not all(map(str.isdecimal, _sample(table, header))) or squashed(header) in LABELS or split_unit(header)[1]:
+        return []
+    distinct = table.coded(header).distinct
+    return sorted(map(int, distinct.to_pylist())) if matches(distinct, r"\d{1,4}").all() else []
+
+
+def _calendar_by_cells(table: Table, times: list[TimeColumn], others: list[str]) -> list[TimeColumn]:
+    """Year, month and day at the front, under headers in any language."""
+    if any(column.part in ("moment", "date", "year", "step", "elapsed") for column in times) or len(others) < 4:
+        return []
+    ranges: dict[Part, range] = {"year": range(1990, 2061), "month": range(1, 13), "day": range(1, 32)}
+    for order in (list(ranges), list(ranges)[::-1]):
+        counts = [_counts(table, header) for header in others[:3]]
+        if all(found and {*found} <= {*ranges[part]} for part, found in zip(order, counts, strict=True)):
+            return [TimeColumn(header, part) for header, part in zip(others, order, strict=False)]
+    return []
+
+
+def _counter_by_cells(table: Table, times: list[TimeColumn], others: list[str]) -> list[TimeColumn]:
+    """Beside dates without a time of day, the column that numbers each day's hours or periods."""
+    parts = {column.part for column in times}
+    if not parts & {"date", "day"} or parts & {"moment", "clock", "hour", "period"}:
+        return []
+    for header in others:
+        counts = [] if names_things(header) else _counts(table, header)
+        if len(counts) >= 23 and counts[0] <= 1 and counts[-1] - counts[0] == len(counts) - 1:
+            return [TimeColumn(header, "hour" if counts[-1] <= 25 else "period")]
+    return []
+
+
+def _as_named(table: Table, times: list[TimeColumn], names: tuple[str, ...]) -> list[TimeColumn]:
+    """The columns that the user named, with those that complete them. Any other times are only records."""
+    index, parts = HeaderIndex(table.headers), {column.header: column.part for column in times}
+    chosen: dict[str, Part] = {}
+    for name in names:
+        if (header := index.find(name)) is None:
+            raise InputError(f"{table.label}: time_column {name} is not a column. {suggestion(name, table.headers)}")
+        part = parts.get(header)
+        if part in (None, "record", "issued"):
+            counts = _counts(table, header)
+            part = _by_cells(table, header) or ("moment" if not counts else "hour" if counts[-1] <= 25 else "period")
+        chosen[header] = part or "moment"
+    given, completing = {*chosen.values()}, {"zone", "repeat", "issued", "issued_elapsed"}
+    days, within = {"date", "year", "month", "day"}, {"clock", "hour", "minute", "period"}
+    if given <= days:
+        completing |= within | (set() if "date" in given else days - {"date"})
+    elif given <= within and len(names) == 1:
+        completing |= days
+    rest = {header: part if part in completing else "record" for header, part in parts.items() if header not in chosen}
+    return [TimeColumn(header, part) for header, part in (chosen | rest).items()]  # type: ignore[arg-type]
+
+
+def _gives_units(table: Table, header: str) -> bool:
+    sample = _sample(table, header) if tokens(header)[-1] in ("unit", "units", "uom", "einheit") else []
+    return any(split_unit(text)[1] and not split_unit(text)[0] for text in sample)
+
+
+def _holds_names(table: Table, header: str, is_long: bool) -> bool:
+    cells = table.columns[header]
+    if squashed(header) in (*LABELS, "ptid") or table.holds_words(header):
+        return True
+    if not is_long:
+        return False
+    if names_things(header) and all(map(str.isdecimal, _sample(table, header))):
+        return True
+    # Names may begin with a digit, as 309_WIND_1 does.
+    if not isinstance(cells, Texts) or table.missing(header).all() or matches(cells.distinct, "on|off|").all():
+        return False
+    written = unspaced(cells.distinct)
+    return all(np.isnan(parse_numbers(written, decimal)).all() for decimal in ("point", "comma")) and (
+        not matches(cells.distinct, "true|false|yes|no|=.+").all()
+    )
