@@ -10,7 +10,7 @@ from grid.devices import WindSites
 from grid.errors import InputError
 from grid.messages import listed, suggestion
 from grid.network import Buses
-from scenarios.tables.headers import HeaderIndex, split_unit, words
+from scenarios.tables.headers import HeaderIndex, likeliest, split_unit, words
 from scenarios.tables.timed import TimedTable
 
 _PLACE = re.compile(r"(?:(?:load|demand|p)_?)?(?P<kind>bus|area)?_?(?P<number>\d+)(?:_(?:load|demand|p))?")
@@ -24,7 +24,7 @@ def site_columns(table: TimedTable, sites: WindSites) -> tuple[TimedTable, Ints]
         return table, np.zeros(len(sites), int)
     if None in found:
         name = sites.name[found.index(None)]
-        example = _likeliest(table.names, "wind|solar|electricity|mw")
+        example = likeliest(table.names, "wind|solar|electricity|mw")
         remedy = (
             f"Head a column with each site's name, choose one for all as in {{file: …, columns: {example!r}}}, "
             f"or give each site its own as in {{file: …, columns: {{SITE: COLUMN}}}}. {suggestion(name, table.names)}"
@@ -42,11 +42,6 @@ def site_columns(table: TimedTable, sites: WindSites) -> tuple[TimedTable, Ints]
     return table.select(list(used)), np.array([used[str(header)] for header in found])
 
 
-def _likeliest(names: list[str], pattern: str) -> str:
-    """The name to give as an example in a message."""
-    return max(names, key=lambda name: (bool(re.search(pattern, name, re.I)), "forecast" not in name.lower()))
-
-
 def _system_load(table: TimedTable, is_places: bool) -> TimedTable:
     """The sum of several columns, if the user asked for that."""
     names, spec, label = table.names, table.spec, table.table.label
@@ -61,8 +56,8 @@ def _system_load(table: TimedTable, is_places: bool) -> TimedTable:
                 )
         table.table.note(f"{listed(names, 12)} were added up.")
         return total
-    kept = [name for name in spec.named_columns if table.label and not HeaderIndex(names).find(name)]
-    example, two = _likeliest(names, "total|load|demand|last|^nd$"), [*kept, *names[:2]]
+    kept = [name for name in spec.named_columns if not HeaderIndex(names).find(name)]
+    example, two = likeliest(names), [*kept, *names[:2]]
     odd = next((name for name in names if not _PLACE.fullmatch(split_unit(name)[0])), names[0])
     cause = f"{table.label or 'column'} {odd} is not a bus or an area, and there are several ({listed(names, 12)})"
     remedy = (
@@ -101,9 +96,8 @@ def load_columns(table: TimedTable, buses: Buses) -> tuple[TimedTable, str, Ints
         if len(kinds) > 1 and missing["bus"]:
             kinds = {"bus"}
     if len(kinds) > 1:
-        raise InputError(
-            f"{label}: the columns could be buses or areas. Name the file as {{file: …, by: bus}} or {{file: …, by: area}}"
-        )
+        remedy = "Name the file as {file: …, by: bus} or {file: …, by: area}"
+        raise InputError(f"{label}: the columns could be buses or areas. {remedy}")
     kind = str(kinds.pop())
     present = set(known[kind].tolist())
     column_of: dict[int, int] = {}

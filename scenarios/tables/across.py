@@ -10,8 +10,8 @@ from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables.cells import Texts
 from scenarios.tables.columns import Columns, Part, TimeColumn
 from scenarios.tables.counters import PERIODS_A_DAY
-from scenarios.tables.dates import looks_like_time
 from scenarios.tables.headers import split_unit
+from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
 from scenarios.tables.units import find_unit, read_values
 
@@ -30,7 +30,7 @@ def _times_across(columns: Columns, spec: SeriesFile) -> tuple[dict[str, str], T
     numbers, words = [int(match["number"]) for match in found.values()], {match["word"] for match in found.values()}
     if len(numbers) not in _WHOLE_DAYS or numbers[0] > 1 or set(np.diff(numbers)) != {1} or len(words) > 1:
         return None
-    if words == {None} and (spec.by in ("bus", "area") or not columns.of("date", "day")):
+    if words == {None} and (spec.by in ("bus", "area") or spec.step_min == 1440 or not columns.of("date", "day")):
         return None
     part: Part = "hour" if len(numbers) <= 25 else "period"
     header = "hour ending" if part == "hour" and numbers[0] == 1 else part
@@ -52,7 +52,8 @@ def unfold_days(table: Table, columns: Columns, spec: SeriesFile) -> tuple[Table
     ordinary = next((count for count in PERIODS_A_DAY[::-1] if count <= len(headers)), len(headers))
     rows, at = np.nonzero((np.arange(len(headers)) < ordinary) | ~np.isnan(values))
     days = table.select(kept, rows)
-    cells = days.columns | {within.header: Texts.of(list(times.values()))[at], "value": values[rows, at]}
+    cells = dict(days.columns)
+    cells[within.header], cells["value"] = Texts.of(list(times.values()))[at], values[rows, at]
     unfolded = replace(days, columns=cells, subheaders=table.subheaders | {"value": unit or ""})
     bare = tuple(headers) if all(map(str.isdecimal, headers)) else ()
     return unfolded, replace(columns, times=[*columns.times, within], values=["value"]), bare

@@ -11,10 +11,10 @@ import numpy as np
 from grid.arrays import Bools, Ints
 from grid.errors import InputError
 from scenarios.tables.cells import Column, Texts, as_texts, blank, matches
-from scenarios.tables.dates import looks_like_time
 from scenarios.tables.headers import squashed
 from scenarios.tables.layout import Heading, Row, filled_cells, find_heading, is_value
 from scenarios.tables.numbers import column_of
+from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
 
 MAX_CELLS = 50_000_000

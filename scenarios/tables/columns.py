@@ -1,5 +1,6 @@
 """What each column of a series is, judged by its cells and its header: part of the time, a name, or values."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,9 +10,9 @@ import numpy as np
 from grid.errors import InputError
 from grid.messages import suggestion
 from scenarios.tables.cells import Texts, combined_codes, matches
-from scenarios.tables.dates import looks_like_time
 from scenarios.tables.headers import HeaderIndex, names_things, split_unit, squashed, tokens
 from scenarios.tables.numbers import parse_numbers, unspaced
+from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
 from scenarios.tables.zones import OFFSET_H, offset_named, zone_in
 
@@ -39,8 +40,10 @@ _HEADERS: dict[Part, str] = {
     "minute": "minutes?",
     "period": f"{_BEFORE}(period|interval|sp){_AFTER}",
     "date": f"{_BEFORE}(date|datum)|(market|oper|operating|trading)day|oprdt",
-    "moment": f"{_BEFORE}(time|timestamp|datetime|epoch)(utc)?|utc|dateandtime|(interval)?start|(start|valid|target)time",
+    "moment": f"{_BEFORE}(time|timestamp|datetime|epoch)(utc)?|utc|dateandtime|(interval)?start|starttime"
+    "|validtime|targettime",
 }
+_LARGEST = {"year": 2140, "month": 12, "day": 31, "hour": 25, "minute": 60, "period": 1500}
 _ISSUED = re.compile("issue|evaluated")
 _RECORD = re.compile("publish|created|generated|updated|modified|lastchanged|revis|download|retriev|commission")
 _END_WORDS = {"end", "ending", "ends", "he", "to", "until", "bis", "ende", "fin", "fine", "hasta", "tot", "do"}
@@ -81,6 +84,12 @@ class Columns:
         """The columns that together tell one time from another."""
         return [column.header for column in self.times if column.part != "record"]
 
+    @property
+    def instant_keys(self) -> list[str]:
+        """Those of them on which zones with different clocks agree."""
+        utc = [column.header for column in self.of("moment") if zone_in(column.header) == dt.UTC]
+        return utc[:1] + [column.header for column in self.of("issued", "issued_elapsed")] if utc else self.keys
+
 
 def classify(table: Table, time_column: tuple[str, ...] | None = None) -> Columns:
     parts = {header: _time_part(table, header) for header in table.headers}
@@ -96,7 +105,8 @@ def classify(table: Table, time_column: tuple[str, ...] | None = None) -> Column
     others = [header for header in others if header not in {column.header for column in times}]
     units = next((header for header in others if _gives_units(table, header)), None)
     columns = Columns(times, [], [], units)
-    is_long = bool(columns.keys) and len(table) >= REPEATED * combined_codes([*map(table.coded, columns.keys)])[1]
+    keys = [table.coded(header) for header in columns.instant_keys]
+    is_long = bool(keys) and len(table) >= REPEATED * combined_codes(keys)[1]
     for header in (header for header in others if header != units):
         (columns.names if _holds_names(table, header, is_long) else columns.values).append(header)
     return columns
@@ -138,21 +148,24 @@ def _time_part(table: Table, header: str) -> Part | None:
         return named
     if (shown := _by_cells(table, header)) and not names_things(header):
         return "issued" if _ISSUED.search(spelling) else "record" if _RECORD.search(spelling) else shown
+    if named in _LARGEST and not spelling.startswith(named) and not _could_count(sample, _LARGEST[named]):
+        return None  # HE and SP are also places.
     if named in ("day", "month", "period") and table.holds_words(header):
         return None  # such as Monday, or peak
-    if named == "period" and spelling in ("sp", "interval") and not all(map(str.isdecimal, sample)):
-        return None
-    if re.search("dst|repeat", spelling) and all(re.fullmatch("(?i)[yn01]|yes|no|true|false", text) for text in sample):
+    is_flag = all(re.fullmatch("(?i)[yn01]|yes|no|true|false", text) for text in sample)
+    if is_flag and re.fullmatch("(is)?dst(flag)?|repeat(ed)?hour(flag)?", spelling):
         return "repeat"
     if re.fullmatch("timezone.*|tz|(utc|gmt|tz)offset.*", spelling):
         return "zone"
-    if (
-        sample
-        and not names_things(header)
-        and all(text.isalpha() and offset_named(text) is not None for text in sample)
-    ):
-        return "zone" if zone_in(" ".join(sample)) else None
+    is_zones = all(text.isalpha() and offset_named(text) is not None for text in sample)
+    if is_zones and not names_things(header) and zone_in(" ".join(sample)):
+        return "zone"
     return named or ("moment" if header == table.headers[0] and _is_serial(table, header, sample) else None)
+
+
+def _could_count(sample: list[str], largest: int) -> bool:
+    found = [re.fullmatch(r"\D*(\d+)\D*", text) for text in sample]
+    return all(match and int(match[1]) <= largest for match in found) and sample != ["0"]
 
 
 def _is_serial(table: Table, header: str, sample: list[str]) -> bool:
@@ -214,7 +227,7 @@ def _as_named(table: Table, times: list[TimeColumn], names: tuple[str, ...]) -> 
     elif given <= within and len(names) == 1:
         completing |= days
     rest = {header: part if part in completing else "record" for header, part in parts.items() if header not in chosen}
-    return [TimeColumn(header, part) for header, part in (chosen | rest).items()]  # type: ignore[arg-type]
+    return [TimeColumn(header, part) for header, part in (chosen | rest).items()]
 
 
 def _gives_units(table: Table, header: str) -> bool:

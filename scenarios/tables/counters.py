@@ -52,11 +52,12 @@ def periods_of_day(table: Table, header: str, days: Stamps, spec: SeriesFile) ->
     periods = whole_numbers(table, header)
     periods = periods - min(periods.min(), 1)
     counts = pd.Series(periods + 1).groupby(days.hours).max()
+    is_settled = squashed(header) == "settlementperiod"  # These are mostly half-hours, so 24 may be half a day.
     if spec.step_min is not None:
         row_h = spec.step_min / 60
-    elif squashed(header) == "settlementperiod" and counts.max() <= 50:
+    elif is_settled and 25 < counts.max() <= 50:
         row_h = 0.5
-    elif (whole_days := counts[counts.isin(PERIODS_A_DAY)]).size:
+    elif (whole_days := counts[counts.isin(PERIODS_A_DAY)]).size and not (is_settled and counts.tolist() == [24]):
         row_h = 24 / whole_days.max()
     elif counts.max() in (25, 50, 100, 300):  # the day on which the clocks go back
         row_h = 25 / counts.max()

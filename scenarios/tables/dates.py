@@ -1,38 +1,21 @@
-"""Dates, times of day and ranges of them, in their usual spellings."""
+"""Columns of dates, of times of day and of ranges of them."""
 
-import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from grid.arrays import Floats
 from scenarios.tables.cells import Texts, matches
+from scenarios.tables.spellings import CLOCK, DateOrder, day_number, time_of_day
 from scenarios.tables.stamps import Stamps
 from scenarios.tables.table import Table
 from scenarios.tables.zones import offset_named, zone_in, zone_of
 
-EPOCH = dt.date(1970, 1, 1)
-DateOrder = Literal["day_first", "month_first"]
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH = "(" + "|".join(month[:3] for month in _MONTHS.split()) + r")[a-z]*\.?"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", re.I)
-_CLOCK = r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m\b)"
-_DATE = (
-    rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{2,4}}|\d{{4}}-W?\d\d|\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}(?=[-/ ,]*\d|$)"
-    rf"|{_MONTH}[-/ ]\d\d?(st|nd|rd|th)?,?[-/ ]\d\d|\d\d?\.? \w{{3,}}\.? \d{{4}}|\d{{4}}[/.]\d\d?[/.]\d"
-    r"|\d{8}[T _:]\d\d|\d{4}年"
-)
-_TIME_LIKE = re.compile(rf"(?:{_DATE}|{_CLOCK}|\d\d/\d\d\b|\d\d\s*[-–]\s*\d\d$)", re.I)
-_TIME = re.compile(
-    r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
-    r"\s*(?:uhr|h\b)?\s*\(?(?P<zone>.*?)\)?",
-    re.I,
-)
 _REPEAT_MARKS = ("DST", "*")  # beside the second of two equal times
 # Spellings that become a usual one: a pattern, and what takes its place.
 _RESPELT = (
@@ -43,54 +26,8 @@ _RESPELT = (
     (r"^(\S+ \d\d?)\.(\d\d)$", r"\1:\2"),
     (r"^(\d\d?)\s*[-–]\s*(\d\d?)$", r"\1:00 - \2:00"),
 )
-_SPACED_RANGE = rf"(?i)^(?P<start>.*?{_CLOCK}.*?)(?: (?:-|–|—|to|bis) |–|/)(?P<end>.*{_CLOCK}.*)$"
+_SPACED_RANGE = rf"(?i)^(?P<start>.*?{CLOCK}.*?)(?: (?:-|–|—|to|bis) |–|/)(?P<end>.*{CLOCK}.*)$"
 _TIGHT_RANGE = r"^(?P<start>(?:.*[ T])?\d\d?:\d\d(?::\d\d)?) ?-(?P<end>\d\d?:\d\d(?::\d\d)?)$"
-
-
-def looks_like_time(text: str) -> bool:
-    """Whether the text begins like a date or a time of day, be it one that can be read or not."""
-    return bool(_TIME_LIKE.match(_WEEKDAY.sub("", text)))
-
-
-def clock_text(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
-
-
-def _time_of_day(text: str) -> tuple[float, str]:
-    """The hour, and whatever follows it. No text is midnight."""
-    if not text:
-        return 0.0, ""
-    if (found := _TIME.fullmatch(text)) is None:
-        raise ValueError(text)
-    hour, minute = int(found["hour"]), int(found["minute"] or 0)
-    second = float((found["second"] or "0").replace(",", "."))
-    if minute > 59 or second >= 60 or hour + minute / 60 > (12.99 if found["half"] else 24):
-        raise ValueError(text)
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "p")
-    return hour + minute / 60 + round(second) / 3600, found["zone"].upper()
-
-
-def _day_number(text: str, order: DateOrder) -> int:
-    """Days since 1970. `order` matters only where the spelling leaves it open."""
-    plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b|[年月日]|(?<=\d)T$", " ", _WEEKDAY.sub("", text))
-    parts = re.findall(r"\d+|[^\W\d_]+", plain)
-    if len(parts) == 1 and len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    first, second, _ = parts
-    if len(first) == 4 and first.isdigit():
-        year, month, day = parts
-    elif first.isalpha() or (second.isdigit() and order == "month_first" and "." not in text):
-        month, day, year = parts
-    else:
-        day, month, year = parts
-    if month.isalpha():
-        month = str([len(month) > 2 and name.startswith(month.lower()) for name in _MONTHS.split()].index(True) + 1)
-    date = dt.date(int(year) + (2000 if int(year) < 70 else 1900) * (len(year) == 2), int(month), int(day))
-    if not 1800 <= date.year <= 2140:
-        raise ValueError(text)
-    return (date - EPOCH).days
 
 
 def _each(texts: Texts, read: Callable[[str], Any], failed: Any) -> list[Any]:
@@ -123,6 +60,7 @@ class DateReader:
     table: Table
     order: DateOrder | None = None  # as the user gave it
     usual_order: DateOrder | None = None  # of the operator
+    has_zone: bool = False  # the user named the table's zone, which then explains an unclear abbreviation
 
     def read(self, header: str) -> Stamps:
         """A column of dates, of times of day or of both, each of which may be a range."""
@@ -136,8 +74,8 @@ class DateReader:
                 cells = Texts.of(pc.replace_substring_regex(cells.distinct, pattern, spelling), cells.codes)
         if (ends := self._range(header, cells)) is None:
             return self._moments(header, cells)
-        (times,) = _parts(ends[1], rf"(?i)(?P<time>{_CLOCK}.*)")
-        end_h = np.array(_each(times, lambda text: _time_of_day(text)[0], np.nan))
+        (times,) = _parts(ends[1], rf"(?i)(?P<time>{CLOCK}.*)")
+        end_h = np.array(_each(times, lambda text: time_of_day(text)[0], np.nan))
         return self._moments(header, ends[0]).until(end_h[times.codes])
 
     def _range(self, header: str, cells: Texts) -> list[Texts] | None:
@@ -155,12 +93,12 @@ class DateReader:
         return None
 
     def _moments(self, header: str, cells: Texts) -> Stamps:
-        dates, times = _parts(cells, rf"(?is)^(?P<date>|.*?[\sT_,:])(?P<time>{_CLOCK}.*)$")
+        dates, times = _parts(cells, rf"(?is)^(?P<date>|.*?[\sT_,:])(?P<time>{CLOCK}.*)$")
         # A cell without a time of day does not match, and is all date.
         if (bare := times.where("")).any():
             whole = pc.if_else(bare, cells.distinct.take(cells.codes), dates.distinct.take(dates.codes))
             dates = Texts.of(whole)
-        clock_h, suffixes = zip(*_each(times, _time_of_day, (np.nan, "")), strict=True)
+        clock_h, suffixes = zip(*_each(times, time_of_day, (np.nan, "")), strict=True)
         if np.isnan(clock_h).any():
             row = times.first_row(np.isnan(clock_h))
             raise self.table.fault(row, f"{cells.text(row)[:60]!r} is not a time of day; correct it", header)
@@ -178,12 +116,14 @@ class DateReader:
         names = zones.distinct.to_pylist()
         if (marked := np.isin(names, _REPEAT_MARKS)).any():
             stamps = replace(stamps, repeated=marked[zones.codes])
+        if self.has_zone and any(name.isalpha() and (name == "CST" or offset_named(name) is None) for name in names):
+            return stamps
         offsets = np.array([offset_named(name) for name in names], float)
         if (unknown := np.isnan(offsets) & ~marked & (np.array(names) != "")).any():
             if len(names) == 1 and (zone := zone_in(names[0])):
                 return replace(stamps, zone=zone)
             row = zones.first_row(unknown)
-            remedy = "write a UTC offset such as +01:00 in its place"
+            remedy = "name the file with its zone, as in {file: …, zone: Asia/Kolkata}"
             raise self.table.fault(row, f"{zones.text(row)[:60]!r} is not a known time zone; {remedy}", header)
         if np.isnan(offsets).all():
             return stamps
@@ -198,7 +138,7 @@ class DateReader:
 
     def _days(self, header: str, dates: Texts, usual: DateOrder | None) -> Floats:
         orders: list[DateOrder] = [self.order] if self.order else ["day_first", "month_first"]
-        tried = {order: np.array(_each(dates, partial(_day_number, order=order), np.nan)) for order in orders}
+        tried = {order: np.array(_each(dates, partial(day_number, order=order), np.nan)) for order in orders}
         readings = {order: days for order, days in tried.items() if not np.isnan(days).any()}
         if not readings:
             row = max(dates.first_row(np.isnan(days)) for days in tried.values())

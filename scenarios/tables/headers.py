@@ -89,3 +89,8 @@ class HeaderIndex:
 def names_things(header: str) -> bool:
     """Whether the header says that its cells are names or identifiers, even if they are numbers."""
     return tokens(header)[-1] in _NAMING_WORDS and split_unit(header)[1] is None
+
+
+def likeliest(headers: Iterable[str], pattern: str = "total|load|demand|last|^nd$|^mw$|^value$") -> str:
+    """The header of actual values to give as an example in a message."""
+    return max(headers, key=lambda name: (bool(re.search(pattern, name, re.I)), "forecast" not in name.lower()))

@@ -7,8 +7,8 @@ from typing import Any
 
 from grid.errors import InputError
 from scenarios.tables.cells import cell_text
-from scenarios.tables.dates import looks_like_time
 from scenarios.tables.headers import split_unit, squashed, unit_named
+from scenarios.tables.spellings import looks_like_time
 
 MAX_TITLE_ROWS = 50
 # A header is known by one of these, where it has one.

@@ -62,7 +62,7 @@ def find_label(table: Table, columns: Columns, choice: Choice, one_value: bool) 
     """The column whose names tell the table's series apart. None for a wide table."""
     varied = [header for header in columns.names if len(table.coded(header).distinct) > 1]
     named = [header for header in varied if header in choice.cells or squashed(header) in LABELS]
-    keys = [table.coded(header) for header in columns.keys]
+    keys = [table.coded(header) for header in columns.instant_keys]
     if varied and keys and len(table) >= REPEATED * combined_codes(keys)[1]:
         if len(varied) == 1:
             return varied[0]
@@ -122,7 +122,7 @@ def widen(table: Table, times: Ints, count: int, names: Texts, values: Floats) -
         return widen(table, times, count + int(extra.max()) + 1, names, values)
     wide = np.full(len(taken), np.nan)
     wide[cells] = values
-    first, wide = first_rows(times, count), wide.reshape(-1, count)
+    first, by_name = first_rows(times, count), wide.reshape(-1, count)
     if (np.diff(first) > 0).all():
-        return first, wide
-    return np.sort(first), wide[:, np.argsort(first)]
+        return first, by_name
+    return np.sort(first), by_name[:, np.argsort(first)]

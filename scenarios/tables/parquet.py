@@ -10,7 +10,7 @@ import pyarrow as pa
 from grid.errors import InputError
 from scenarios.tables.body import refuse_repeated, refuse_too_large
 from scenarios.tables.cells import Column, Texts, cell_text
-from scenarios.tables.dates import clock_text, looks_like_time
+from scenarios.tables.spellings import clock_text, looks_like_time
 from scenarios.tables.table import Table
 
 

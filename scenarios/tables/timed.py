@@ -1,6 +1,5 @@
 """Tables over time, whatever their layout, as a time for each row and a column for each series."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from scenarios.tables import Table, read_table
 from scenarios.tables.across import unfold_days
 from scenarios.tables.cells import Column, combined_codes
 from scenarios.tables.columns import Columns, classify
-from scenarios.tables.headers import squashed
+from scenarios.tables.headers import likeliest, squashed
 from scenarios.tables.long import Choice, chosen_rows, find_label, find_names, first_rows, widen
 from scenarios.tables.operators import Convention, find_convention
 from scenarios.tables.stamps import Stamps
@@ -89,7 +88,8 @@ def read_timed_table(spec: SeriesFile) -> TimedTable:
     if not len(table):
         raise InputError(f"{table.label}: there are no rows below the header")
     convention = find_convention(table.headers)
-    table = replace(table, decimal=table.decimal or (convention.decimal and (table.shown_decimal or convention.decimal)))
+    if table.decimal is None and convention.decimal is not None:
+        table = replace(table, decimal=table.shown_decimal or convention.decimal)
     table, columns, numbered = unfold_days(table, classify(table, spec.time_column), spec)
     choice = find_names(table, columns, spec.named_columns)
     table = chosen_rows(table, choice)
@@ -123,10 +123,11 @@ def _read_long(
     if not columns.keys:
         raise InputError(f"{table.label}: a table with a {label} column needs a time column; add one")
     if len(values) > 1:
-        likely = max(values, key=lambda header: bool(re.search("mw|load|demand|value", header, re.I)))
         names = [name for name in spec.named_columns if name not in values]
         cause = f"each {label} has several columns of values ({listed(values, 8)})"
-        raise InputError(f"{table.label}: {cause}. Choose one, as in {{file: …, columns: {[likely, *names]}}}")
+        raise InputError(
+            f"{table.label}: {cause}. Choose one, as in {{file: …, columns: {[likeliest(values), *names]}}}"
+        )
     names_column = table.coded(label)
     if (unnamed := names_column.where("")).any():
         raise table.fault(np.argmax(unnamed), "the name is missing; fill it in", label)

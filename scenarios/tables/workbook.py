@@ -10,9 +10,9 @@ from typing import Any
 
 from grid.errors import InputError
 from scenarios.tables.body import refuse_too_large
-from scenarios.tables.dates import clock_text
 from scenarios.tables.headers import squashed
 from scenarios.tables.layout import Row, filled_cells, is_value
+from scenarios.tables.spellings import clock_text
 
 _LITERAL = re.compile(r'"[^"]*"|\\.|_.|\[[^\]h]*\]')  # parts of a number format that are only shown
 

@@ -57,11 +57,21 @@ def zone_in(text: str) -> dt.tzinfo | None:
         except (ZoneInfoNotFoundError, ValueError, OSError):
             continue  # CET/CEST has the form of a zone's name too.
     names = {word.upper() for word in tokens(text) if len(word) > 2} | set(re.findall(r"\b[ECMP]T\b", text))
-    names &= OFFSET_H.keys() | _PREVAILING
+    names &= (OFFSET_H.keys() | _PREVAILING) - {"WEST"}  # which is far more often a place
     if (names & _PREVAILING or len(names) > 1) and (zone := zone_of(names - {"UTC"})):
         return zone
+    if re.search(r"[-+]\d+\s*/", text):
+        return None  # UTC+1/+2 does not say when the clocks change.
     if (found := re.search(r"(UTC|GMT)\s*[-+]\d[\d:]*", text, re.I)) and (ahead := offset_named(found[0])) is not None:
         return fixed_zone(ahead)
     if re.search(r"^(utc|gmt)|(utc|gmt)$", text, re.I):
         return dt.UTC
     return fixed_zone(OFFSET_H[names.pop()]) if len(names) == 1 and names <= OFFSET_H.keys() else None
+
+
+def zone_in_title(title: str, header: str) -> dt.tzinfo | None:
+    """From words such as `local_time in Europe/Rome`, `all times are in UTC` or `Time zone: EST`."""
+    for subject in (rf"{re.escape(header)} in", r"(times|timestamps)( are| is)?( in)?|time ?zone\W*"):
+        if found := re.search(rf"(?<!\w)(?:{subject}) ?(?P<zone>[\w/+:-]+)", title, re.I):
+            return None if "local" in header.lower() and header not in found[0] else zone_in(found["zone"])
+    return None

@@ -54,7 +54,7 @@ def _series(world: World) -> list[tuple[str, str]]:
             if spread is not None and spread.source is not weather.source:
                 sources[f"forecast.{quantity}.{key}"] = spread.source
     for key, schedule in (("commitment", world.timeline.commitment), ("availability", world.timeline.availability)):
-        sources[f"generators.{key}"] = schedule and schedule.source
+        sources[f"generators.{key}"] = None if schedule is None else schedule.source
     lines = []
     for key, source in sources.items():
         if source is not None:

@@ -65,7 +65,7 @@ class SeriesFile(TableFile):
     time_column: Annotated[Names, Field(min_length=1)] | None = None
     """The column that gives the time, or a list such as `[Date, Hour]`. Default: found from the headers and cells."""
     zone: Zone | None = None
-    """The time zone of this table, in place of any that it names. Default: its own, or else `time.zone`."""
+    """The time zone of this table's local times. Default: the one that it names, or else `time.zone`."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read 01/02/2024, for a file whose dates do not show it."""
     time_marks: Literal["start", "end"] = "start"

@@ -9,6 +9,7 @@ import pytest
 
 from grid.errors import InputError
 from tests.scenarios.helpers import CASE9_LOAD_MW, system_load, world_of
+from tests.scenarios.tables.helpers import load_world
 
 LOAD_MW = [1234.5, 980.25, 1100.0, 1500.75]
 TIMES = pd.date_range("2024-02-13 22:00", periods=4, freq="h")
@@ -17,11 +18,6 @@ TIMES = pd.date_range("2024-02-13 22:00", periods=4, freq="h")
 def csv(header="time,load_mw", time="%Y-%m-%d %H:%M", number="{}".format, delimiter=",", times=TIMES):
     rows = [f"{when.strftime(time)}{delimiter}{number(value)}" for when, value in zip(times, LOAD_MW, strict=True)]
     return "\n".join([header, *rows]) + "\n"
-
-
-def load_world(tmp_path, content, options=None, **sections):
-    (tmp_path / "load.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return world_of(tmp_path, load={"profile": {"file": "load.csv", **(options or {})}}, **sections)
 
 
 def european(value):
