@@ -47,8 +47,10 @@ def place_rows(table: TimedTable, clock: Clock, step_h: float) -> Rows:
     spacing = np.append(np.diff(starts), np.nan)
     if table.stamps.length_h is not None and table.spec.step_min is None:
         lengths = np.nan_to_num(table.stamps.length_h[order], nan=row_h)
-        # The row in which the clocks go forward seems an hour longer than it is.
-        lengths = np.where((abs(lengths - 1 - spacing) < ROUNDING_H) & (spacing > ROUNDING_H), spacing, lengths)
+        # The row in which the clocks go forward, at night, seems an hour longer than those beside it.
+        at_night = (table.stamps.wall_h[order] + 1) % 24 < 5
+        beside = np.maximum(np.roll(lengths, 1), np.roll(lengths, -1))
+        lengths = lengths - (at_night & (abs(lengths - 1 - beside) < ROUNDING_H))
     if row_h == 24 and table.stamps.kind == "dated":
         lengths = np.where(np.isin(spacing, (23, 25)), spacing, lengths)
     return Rows(order, starts, lengths, row_h)
