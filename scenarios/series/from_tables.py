@@ -100,9 +100,10 @@ def _filled(table: TimedTable, values: Floats, rows: Rows, clock: Clock, span_h:
         empty, cause = held.isna().to_numpy(), "the first value is missing, so there is none to hold; fill it in"
     if (needed := empty & (used | ~used.any())[:, None]).any():
         at, column = np.argwhere(needed)[0]
-        if table.label is not None:
+        name = table.names[min(column, len(table.names) - 1)]
+        if table.origins:  # The row of a long table that is missing has no number, but it has a time.
             cause = f"at {when(clock, table, rows.starts_h[at])}, {cause}"
-        raise table.table.fault(rows.order[at], cause, table.names[min(column, len(table.names) - 1)])
+        raise table.table.fault(rows.order[at], cause, name if table.label else table.origins.get(name, name))
     if empty.any():
         table.table.note(f"{empty.sum():,} values are missing, all at times that the run does not reach.")
     return np.asarray(held.bfill().to_numpy())

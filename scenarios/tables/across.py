@@ -13,7 +13,7 @@ from scenarios.tables.counters import PERIODS_A_DAY
 from scenarios.tables.headers import split_unit
 from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
-from scenarios.tables.units import find_unit, read_values
+from scenarios.tables.units import find_unit, read_values, unit_text
 
 _NUMBERED = re.compile(r"(?P<word>he|h|hr|hour|hour_?ending|stunde|period|sp|interval|q)?_?(?P<number>\d+)(_?h)?")
 _WHOLE_DAYS = {count * hours // 24 for count in PERIODS_A_DAY for hours in (24, 25)}
@@ -46,14 +46,14 @@ def unfold_days(table: Table, columns: Columns, spec: SeriesFile) -> tuple[Table
     table.note(f"columns {headers[0]} to {headers[-1]} were read as the times of each row's day.")
     if left := [header for header in columns.values if header not in times]:
         table.note(f"{listed(left, 3)} stood beside them, and went unused.")
-    unit = find_unit(table, headers[0], spec)
+    unit = find_unit(table, headers[0], spec, columns.units)
     values = np.column_stack([read_values(table, header, unit) for header in headers])
     # The columns of a 25th hour are empty on every other day.
     ordinary = next((count for count in PERIODS_A_DAY[::-1] if count <= len(headers)), len(headers))
     rows, at = np.nonzero((np.arange(len(headers)) < ordinary) | ~np.isnan(values))
     days = table.select(kept, rows)
-    cells = dict(days.columns)
-    cells[within.header], cells["value"] = Texts.of(list(times.values()))[at], values[rows, at]
-    unfolded = replace(days, columns=cells, subheaders=table.subheaders | {"value": unit or ""})
+    cells, name = dict(days.columns), f"value ({unit_text(unit)})" if unit else "value"
+    cells[within.header], cells[name] = Texts.of(list(times.values()))[at], values[rows, at]
+    unfolded = replace(days, columns=cells)
     bare = tuple(headers) if all(map(str.isdecimal, headers)) else ()
-    return unfolded, replace(columns, times=[*columns.times, within], values=["value"]), bare
+    return unfolded, replace(columns, times=[*columns.times, within], values=[name]), bare

@@ -60,8 +60,8 @@ def assemble(label: str, heading: Heading, columns: list[Column], numbers: Ints,
         skipped = np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers)
         if 0 < len(skipped) < len(numbers) - 1:
             notes.append(f"row {skipped[0]} is empty and was skipped.")
-    subheaders = dict(zip(heading.headers, heading.subheaders, strict=False))
-    named = _name_columns(label, heading.headers, columns, numbers)
+    subheaders = dict(zip(heading.names, heading.subheaders, strict=False))
+    named = _name_columns(label, heading.names, columns, numbers)
     table = Table(label, named, numbers, delimiter, title=heading.title, subheaders=subheaders)
     for note in notes:
         table.note(note)

@@ -103,7 +103,7 @@ def _by_pyarrow(source: Path | bytes, heading: Heading, width: int, sample: Tabl
     mark = MARKS[decimal or "point"][0]
     plain = rf"(-?(0|[1-9]\d*)({re.escape(mark)}\d+)?(e[-+]?\d+)?)?"
     types = {str(at): _CODED for at in range(width)}
-    for at, header in enumerate(heading.headers):
+    for at, header in enumerate(heading.names):
         is_values = decimal and header in sample.columns and not names_things(header)
         if is_values and matches(sample.coded(header).distinct, plain).all():
             types[str(at)] = pa.float64()

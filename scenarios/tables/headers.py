@@ -9,7 +9,14 @@ Spelling = Callable[[str], str]
 # These count wherever they stand in a header.
 _UNITS = {
     **{unit: unit for unit in ("mw", "kw", "gw", "mwh", "kwh", "gwh", "twh", "factor", "percent")},
-    **{"pct": "percent", "megawatts": "mw", "kilowatts": "kw", "megawatthours": "mwh", "kilowatthours": "kwh"},
+    **{
+        "pct": "percent",
+        "factors": "factor",
+        "megawatts": "mw",
+        "kilowatts": "kw",
+        "megawatthours": "mwh",
+        "kilowatthours": "kwh",
+    },
 }
 # These could be part of a name, so they count only at a header's end or in brackets, and the last two only in brackets.
 _SHORT_UNITS = {"pu": "factor", "p_u": "factor", "cf": "factor"}

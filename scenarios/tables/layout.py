@@ -25,6 +25,15 @@ class Heading:
     title: str
     last_row: int  # the number of the file's last row above the body
 
+    @property
+    def names(self) -> list[str]:
+        """The headers, each with the unit below it unless it has that unit already."""
+        names = list(self.headers)
+        for at, (header, below) in enumerate(zip(self.headers, self.subheaders, strict=False)):
+            if header and (unit_named(below) or split_unit(below)[1]) not in (None, split_unit(header)[1]):
+                names[at] = f"{header} ({below.strip('()[]')})"
+        return names
+
 
 def filled_cells(cells: Sequence[Any]) -> list[Any]:
     return [cell for cell in cells if cell is not None and cell != ""]

@@ -36,7 +36,7 @@ class Table:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed
     title: str = ""  # the text above the header
-    subheaders: dict[str, str] = field(default_factory=dict)  # a column's unit or zone, if given beside its header
+    subheaders: dict[str, str] = field(default_factory=dict)  # what is said of a column beside its header
 
     @property
     def headers(self) -> list[str]:

@@ -69,6 +69,15 @@ class TimedTable:
             raise InputError(f"{self.table.label}: {cause}; add one to its header")
         return self.units[name] or next(iter(self.stated_units), None)
 
+    def _held_values(self) -> Floats:
+        """If gaps are to be held, each column must hold its own value before it is added to others."""
+        if self.spec.gaps != "hold" or self.issued is not None:
+            return self.values
+        offset_h = 0 if self.stamps.offset_h is None else np.nan_to_num(self.stamps.offset_h)
+        order = np.argsort(self.stamps.wall_h - offset_h, kind="stable")
+        held = pd.DataFrame(self.values[order]).ffill().to_numpy()[np.argsort(order)]
+        return np.where(self.is_empty[:, None], np.nan, held)  # an empty row may be one that the clocks skip
+
     def summed(self, groups: Mapping[str, Sequence[str]]) -> "TimedTable":
         """A column for each group of columns."""
         columns: dict[str, Column] = {}
@@ -78,7 +87,7 @@ class TimedTable:
             if len(group.stated_units) > 1:
                 cause = f"{listed(members, 5)} mix {listed(map(unit_text, group.stated_units))}"
                 raise InputError(f"{self.table.label}: {cause}, so they cannot be added up; use one unit")
-            columns[name], units[name] = group.values.sum(axis=1), group.unit(members[0])
+            columns[name], units[name] = group._held_values().sum(axis=1), group.unit(members[0])
             origins[name] = " + ".join(members)
         return replace(self, table=replace(self.table, columns=columns), units=units, origins=origins, label=None)
 

@@ -25,8 +25,7 @@ def unit_text(unit: str) -> str:
 
 
 def find_unit(table: Table, header: str, spec: SeriesFile, unit_column: str | None = None) -> str | None:
-    beside = table.subheaders.get(header, "")
-    stated = split_unit(header)[1] or unit_named(beside) or split_unit(beside)[1]
+    stated = split_unit(header)[1]
     if stated is None and unit_column is not None:
         cells = table.coded(unit_column)
         if len(cells.distinct) > 1 and spec.unit is None:

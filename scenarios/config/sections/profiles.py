@@ -17,7 +17,6 @@ from scenarios.config.schema import (
     form,
     has_key,
     resolve_path,
-    word_or_number,
 )
 from scenarios.config.sections.time import Zone
 from scenarios.config.shapes import SHAPES
@@ -143,7 +142,7 @@ class Trend(Section):
 
 Peak = Annotated[
     Annotated[Literal["case"], form("word")] | Annotated[Positive, form("number")],
-    chosen_by(word_or_number, "a number of MW, or case"),
+    chosen_by(lambda value: "word" if str(value).isalpha() else "number", "a number of MW, or case"),
 ]
 
 

@@ -80,7 +80,10 @@ def test_a_table_without_a_zone_keeps_the_offset_at_the_start(tmp_path):
 
 
 def test_the_range_in_which_the_clocks_go_forward_is_not_an_hour_longer(tmp_path):
-    rows = [f"{start:%Y-%m-%d %H:%M} - {end:%Y-%m-%d %H:%M},{mw / 2}" for start, end, mw in intervals("2023-03-26", MADRID, 30)]
+    rows = [
+        f"{start:%Y-%m-%d %H:%M} - {end:%Y-%m-%d %H:%M},{mw / 2}"
+        for start, end, mw in intervals("2023-03-26", MADRID, 30)
+    ]
     with pytest.raises(InputError, match=r"gap between 2023-03-26 01:30 and 2023-03-26 03:00.*set time\.zone"):
         load_world(tmp_path, lines("time,MWh", rows))
     world = load_world(tmp_path, lines("time,MWh", rows), time__zone=MADRID)

@@ -14,7 +14,7 @@ from tests.scenarios.tables.helpers import lines, load_world
 NATIONAL = "step,load (GW)\n0,20\n1,30\n2,40\n3,25\n4,50\n"
 
 
-@pytest.mark.parametrize(("peak", "scale", "per_gw"), [("case", 1, 6.3), (100, 1, 2), (100, 1.5, 3)])
+@pytest.mark.parametrize(("peak", "scale", "per_gw"), [("case", 1, 6.3), ("100", 1, 2), (100, 1.5, 3)])
 def test_the_peak_is_that_of_the_whole_series(tmp_path, peak, scale, per_gw):
     world = load_world(tmp_path, NATIONAL, load__peak_mw=peak, load__scale=scale)
     assert system_load(world) == pytest.approx(per_gw * np.array([20, 30, 40, 25]))

@@ -146,6 +146,15 @@ def test_gaps_in_a_long_table_are_held(tmp_path):
     assert wind_mw(tmp_path, content, "AB", gaps="hold").tolist() == [[10, 20], [10, 21], [12, 21], [13, 23]]
 
 
+def test_each_zone_holds_its_own_value_in_a_sum(tmp_path):
+    content = "time_h,zone,mw\n3,A,130\n3,B,230\n0,A,100\n0,B,200\n1,B,210\n2,A,120\n"
+    assert system_load(load_world(tmp_path, content, {"by": "system", "gaps": "hold"})) == pytest.approx(
+        [300, 310, 330, 360]
+    )
+    with pytest.raises(InputError, match=r"column A \+ B: at hour 1 of the run, the value is missing"):
+        load_world(tmp_path, content, {"by": "system"})
+
+
 def test_sites_are_mapped_to_columns_or_named_with_digits(tmp_path):
     assert wind_mw(tmp_path, ZONES, "AB", unit="kw", columns={"A": "WEST", "B": "NORTH"})[0] == pytest.approx([0.5, 1])
     content = hourly("time,DUID,MW", lambda t, mw: f"{t},7_WIND,30\n{t},9_WIND,40")

@@ -263,9 +263,17 @@ def test_a_device_list_from_a_european_spreadsheet(tmp_path):
         ("bus,power_mw,energy_mwh,charge_eficiency\n5,1,1,1", "Did you mean charge_efficiency"),
         ("bus,power_kw,energy_mwh\n5,1,1", "Did you mean power_mw"),
         ("name,bus,power_mw,energy_mwh\n\x1b[32ma,5,1,1", "row 2: name: .*control character"),
+        ("bus,power_mw,energy_mwh\n,kW,MWh\n5,1,1", "Did you mean power_mw"),
+        ("bus,power_mw,energy_mwh,initial_soc (MWh)\n5,1,1,1", "Did you mean initial_soc"),
+        ("bus,power_mw,energy_mwh,initial_soc\n5,1,1,#N/A", "row 2, column initial_soc: '#N/A'"),
         ("bus,power_mw\n5,1", "no column energy_mwh"),
     ],
 )
 def test_a_bad_device_list(tmp_path, content, message):
     with pytest.raises(InputError, match=f"units.csv.*{message}"):
         storage_world(tmp_path, content)
+
+
+def test_a_device_list_with_a_row_of_units(tmp_path):
+    world = storage_world(tmp_path, "Bus,Power,energy_mwh,Initial SOC\n,MW,MWh,%\n5,2,8,25\n7,2,8,75%\n")
+    assert world.initial_mwh.tolist() == [2, 6]
