@@ -8,9 +8,9 @@ import numpy as np
 from grid.messages import listed
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables.cells import Texts
-from scenarios.tables.columns import Columns, Part, TimeColumn
 from scenarios.tables.counters import PERIODS_A_DAY
 from scenarios.tables.headers import split_unit
+from scenarios.tables.roles import Columns, Part, TimeColumn
 from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
 from scenarios.tables.units import find_unit, read_values, unit_text
@@ -21,10 +21,10 @@ _WHOLE_DAYS = {count * hours // 24 for count in PERIODS_A_DAY for hours in (24, 
 
 def _times_across(columns: Columns, spec: SeriesFile) -> tuple[dict[str, str], TimeColumn] | None:
     """The time that each header stands for, and the column that those times would make."""
-    clocks = {header: re.sub(r"\s*[(\[].*", "", header) for header in columns.values if looks_like_time(header)}
-    if len(clocks) > 1 and all(re.match(r"\d\d?(:|\s*[-–ap])", header, re.I) for header in clocks):
-        if re.fullmatch("0?0:00(:00)?", clocks[last := list(clocks)[-1]]):
-            clocks[last] = "24:00"
+    timelike = [header for header in columns.values if looks_like_time(header)]
+    if len(timelike) > 1 and all(re.match(r"\d\d?(:|\s*[-–ap])", header, re.I) for header in timelike):
+        clocks = {header: re.sub(r"\s*[(\[](?!DST).*", "", header) for header in timelike}
+        clocks |= {header: "24:00" for header in timelike[1:] if re.fullmatch("0?0:00(:00)?", clocks[header])}
         return clocks, TimeColumn("time of day", "clock")
     found = {header: match for header in columns.values if (match := _NUMBERED.fullmatch(split_unit(header)[0]))}
     numbers, words = [int(match["number"]) for match in found.values()], {match["word"] for match in found.values()}

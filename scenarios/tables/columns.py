@@ -1,9 +1,7 @@
 """What each column of a series is, judged by its cells and its header: part of the time, a name, or values."""
 
-import datetime as dt
 import re
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,83 +10,19 @@ from grid.messages import suggestion
 from scenarios.tables.cells import Texts, combined_codes, matches
 from scenarios.tables.headers import HeaderIndex, names_things, split_unit, squashed, tokens
 from scenarios.tables.numbers import parse_numbers, unspaced
+from scenarios.tables.roles import HEADERS, LABELS, REPEATED, Columns, Part, TimeColumn
 from scenarios.tables.spellings import looks_like_time
 from scenarios.tables.table import Table
-from scenarios.tables.zones import OFFSET_H, offset_named, zone_in
+from scenarios.tables.zones import offset_named, zone_in
 
-# A moment is a date with a time of day, and a clock is a time of day alone. A record says when a row was written.
-Part = Literal[
-    "moment", "date", "clock", "year", "month", "day", "hour", "minute", "period", "step", "elapsed",
-    "zone", "repeat", "issued", "issued_elapsed", "record",
-]  # fmt: skip
-LABELS = ("bus", "area", "site", "name", "generator")  # these head names whatever the cells are
-REPEATED = 1.5  # rows for each time, from which on a table is long; a change of the clocks repeats only a few
-
-_BEFORE = "(settlement|trading|trade|market|mkt|opr|oper|operating|delivery|dispatch|data|local|utc|gmt|unix)?"
-_ZONE = "|".join([*map(str.lower, OFFSET_H), "ept|cpt|mpt|ppt|local"])
-_AFTER = f"(number|num|no|nr|id|index|ofday|ofyear|ending|end|beginning|start|starting)?({_ZONE}){{0,2}}"
-# By the header alone, once it is squashed.
-_HEADERS: dict[Part, str] = {
-    "elapsed": "timeh|elapsedh",
-    "issued_elapsed": "issuedh",
-    "issued": "issued|issuedat|issuetime|issuedtime",
-    "step": "step|timestep|snapshot",
-    "year": f"{_BEFORE}(year|jahr|année|año)",
-    "month": f"{_BEFORE}(month|monat|mois|mes)",
-    "day": "day|dayofmonth|tag|jour|día",
-    "hour": f"{_BEFORE}(hour|hr|he|stunde|heure|hora){_AFTER}",
-    "minute": "minutes?",
-    "period": f"{_BEFORE}(period|interval|sp){_AFTER}",
-    "date": f"{_BEFORE}(date|datum)|(market|oper|operating|trading)day|oprdt",
-    "moment": f"{_BEFORE}(time|timestamp|datetime|epoch)(utc)?|utc|dateandtime|(interval)?start|starttime"
-    "|validtime|targettime",
-}
 _LARGEST = {"year": 2140, "month": 12, "day": 31, "hour": 25, "minute": 60, "period": 1500}
 _ISSUED = re.compile("issue|evaluated")
 _RECORD = re.compile("publish|created|generated|updated|modified|lastchanged|revis|download|retriev|commission")
-_END_WORDS = {"end", "ending", "ends", "he", "to", "until", "bis", "ende", "fin", "fine", "hasta", "tot", "do"}
+# Dates that are not read, such as those with a foreign weekday, must still be known for dates.
+_DATE_WITHIN = re.compile(r"\w+\W+(\d\d?[./-]\d\d?[./-]\d{4}|\d{4}-\d\d-\d\d|\d\d?\.? \w+ \d{4})\b")
 _MIDNIGHT = r"[^:]*[^\d:](00?:00(:00(\.0+)?)?|12:00(:00)? ?am) ?(z|utc|[-+]\d\d:?\d\d)?"
 _BARE_HOUR = r"[^:]*(\d[Th_]\d|\d ?[ap]\.?m\b|\d[-/.]\d+[-/.]\d+ \d|\d{8} \d)[^:]*"  # 5 pm, or 2024-07-13T17
 _COMPACT = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-
-
-@dataclass(frozen=True)
-class TimeColumn:
-    header: str
-    part: Part
-
-    @property
-    def marks_end(self) -> bool:
-        words = {*tokens(self.header)}
-        says_end = bool(words & _END_WORDS or re.search("ending|end(time|date)|intervalend", squashed(self.header)))
-        return says_end and not words & {"start", "from", "von", "beginning"}
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether its header calls it the time, and no more."""
-        return bool(re.fullmatch(_HEADERS["moment"], squashed(self.header))) and "local" not in self.header.lower()
-
-
-@dataclass(frozen=True)
-class Columns:
-    times: list[TimeColumn]
-    names: list[str]  # of zones or sites, or remarks
-    values: list[str]
-    units: str | None = None  # the column that gives each row's unit
-
-    def of(self, *parts: Part) -> list[TimeColumn]:
-        return [column for column in self.times if column.part in parts]
-
-    @property
-    def keys(self) -> list[str]:
-        """The columns that together tell one time from another."""
-        return [column.header for column in self.times if column.part != "record"]
-
-    @property
-    def instant_keys(self) -> list[str]:
-        """Those of them on which zones with different clocks agree."""
-        utc = [column.header for column in self.of("moment") if zone_in(column.header) == dt.UTC]
-        return utc[:1] + [column.header for column in self.of("issued", "issued_elapsed")] if utc else self.keys
 
 
 def classify(table: Table, time_column: tuple[str, ...] | None = None) -> Columns:
@@ -101,7 +35,7 @@ def classify(table: Table, time_column: tuple[str, ...] | None = None) -> Column
         times += _calendar_by_cells(table, times, others)
         if not any(column.part not in ("record", "zone", "repeat", "issued") for column in times):
             times = [replace(column, part=_by_cells(table, column.header) or column.part) for column in times]
-    times += _counter_by_cells(table, times, others)
+    times = _without_idle(table, times + _counter_by_cells(table, times, others))
     others = [header for header in others if header not in {column.header for column in times}]
     units = next((header for header in others if _gives_units(table, header)), None)
     columns = Columns(times, [], [], units)
@@ -127,7 +61,7 @@ def _by_cells(table: Table, header: str) -> Part | None:
             return "date"
         if all(re.fullmatch(rf"{_COMPACT}(\d\d){{1,3}}|(1\d|20)\d{{8}}(000)?", text) for text in sample):
             return "moment"
-    timelike = [text for text in sample if looks_like_time(text)]
+    timelike = [text for text in sample if looks_like_time(text) or _DATE_WITHIN.match(text)]
     if 2 * len(timelike) <= len(sample):
         return None
     if all(re.match(r"\d\d?(:|h|\s*[ap]\.?m\b|\s*[-–]\s*\d\d$)", text, re.I) for text in timelike):
@@ -143,7 +77,7 @@ def _time_part(table: Table, header: str) -> Part | None:
     spelling, sample = squashed(header), _sample(table, header)
     if spelling in LABELS:
         return None
-    named = next((part for part, pattern in _HEADERS.items() if re.fullmatch(pattern, spelling)), None)
+    named = next((part for part, pattern in HEADERS.items() if re.fullmatch(pattern, spelling)), None)
     if named in ("elapsed", "issued", "issued_elapsed"):
         return named
     if (shown := _by_cells(table, header)) and not names_things(header):
@@ -206,6 +140,22 @@ def _counter_by_cells(table: Table, times: list[TimeColumn], others: list[str]) 
         if len(counts) >= 23 and counts[0] <= 1 and counts[-1] - counts[0] == len(counts) - 1:
             return [TimeColumn(header, "hour" if counts[-1] <= 25 else "period")]
     return []
+
+
+def _without_idle(table: Table, times: list[TimeColumn]) -> list[TimeColumn]:
+    """The same columns, of which those that add nothing to the others become records."""
+    columns, idle = Columns(times, [], []), []
+    issues = [one for one in columns.of("issued") if not re.fullmatch(HEADERS["issued"], squashed(one.header))]
+    keys = [table.coded(header) for header in columns.keys] if issues else []
+    others = [table.coded(one.header) for one in times if issues and one.part not in ("record", "issued")]
+    if others and combined_codes(keys)[1] == combined_codes(others)[1]:
+        idle += issues  # No time was forecast twice.
+    # SETTLEMENT_PERIOD belongs to SETTLEMENT_DATE, whatever other dates there are.
+    counters = {tokens(one.header)[0] for one in columns.of("period", "hour")}
+    own = [one for one in columns.of("date") if tokens(one.header)[0] in counters]
+    if len(own) == 1 < len(columns.of("date")):
+        idle += [one for one in columns.of("date", "clock") if one not in own]
+    return [replace(one, part="record") if one in idle else one for one in times]
 
 
 def _as_named(table: Table, times: list[TimeColumn], names: tuple[str, ...]) -> list[TimeColumn]:

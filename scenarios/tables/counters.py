@@ -10,8 +10,8 @@ from grid.arrays import Floats
 from grid.errors import InputError
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables.cells import Texts, matches
-from scenarios.tables.columns import TimeColumn
 from scenarios.tables.headers import squashed
+from scenarios.tables.roles import TimeColumn
 from scenarios.tables.stamps import Stamps
 from scenarios.tables.table import Table
 

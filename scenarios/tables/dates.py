@@ -23,6 +23,7 @@ _RESPELT = (
     (r"^((?:19|20)\d{6})[T _:]?(\d\d)(\d\d)(Z|[-+]\d{4})?$", r"\1 \2:\3\4"),
     (r"^((?:19|20)\d{6})[T _]?(\d\d)$", r"\1 \2:00"),
     (r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(Z|[-+]\d\d(?::\d\d)?)?$", r"\1 \2:00\3"),
+    (r"^(\d+[-/.]\d+[-/.]\d+) (\d\d?)$", r"\1 \2:00"),
     (r"^(\S+ \d\d?)\.(\d\d)$", r"\1:\2"),
     (r"^(\d\d?)\s*[-–]\s*(\d\d?)$", r"\1:00 - \2:00"),
 )
@@ -75,8 +76,16 @@ class DateReader:
         if (ends := self._range(header, cells)) is None:
             return self._moments(header, cells)
         (times,) = _parts(ends[1], rf"(?i)(?P<time>{CLOCK}.*)")
-        end_h = np.array(_each(times, lambda text: time_of_day(text)[0], np.nan))
-        return self._moments(header, ends[0]).until(end_h[times.codes])
+        end_h, suffixes = zip(*_each(times, time_of_day, (np.nan, "")), strict=True)
+        stamps = self._moments(header, ends[0]).until(np.array(end_h)[times.codes])
+        if stamps.is_absolute or not any(suffixes):
+            return stamps
+        # A zone that follows the range is that of both its ends.
+        if len({*suffixes}) == 1 and (zone := zone_in(suffixes[0])):
+            return replace(stamps, zone=zone)
+        zones = Texts.of(list(suffixes), times.codes)
+        zoned = self.with_zones(stamps, header, zones)
+        return zoned if all(suffixes) else replace(zoned, offset_h=None)
 
     def _range(self, header: str, cells: Texts) -> list[Texts] | None:
         """The starts and the ends, if the cells are ranges."""
@@ -120,7 +129,7 @@ class DateReader:
             return stamps
         offsets = np.array([offset_named(name) for name in names], float)
         if (unknown := np.isnan(offsets) & ~marked & (np.array(names) != "")).any():
-            if len(names) == 1 and (zone := zone_in(names[0])):
+            if len(names) == 1 and (zone := zone_in(names[0]) or zone_in(names[0].title())):
                 return replace(stamps, zone=zone)
             row = zones.first_row(unknown)
             remedy = "name the file with its zone, as in {file: …, zone: Asia/Kolkata}"

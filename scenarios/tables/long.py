@@ -9,8 +9,8 @@ from grid.arrays import Floats, Ints
 from grid.errors import InputError
 from grid.messages import listed, suggestion
 from scenarios.tables.cells import Texts, combined_codes
-from scenarios.tables.columns import LABELS, REPEATED, Columns
 from scenarios.tables.headers import HeaderIndex, names_things, squashed
+from scenarios.tables.roles import LABELS, REPEATED, Columns
 from scenarios.tables.table import Table
 
 _MOST_NAMES = 50_000  # a column with more holds remarks

@@ -28,9 +28,11 @@ class Convention:
 
 
 _AEMO_TIME = "settlementdate|intervaldatetime"
+_AEMO_VALUES = "regionid|duid|rrp|(total|scheduled|operational)demand.*"
 _CONVENTIONS = (
-    Convention("AEMO", (_AEMO_TIME, "regionid|duid|totaldemand"), "day_first", None, _AEMO_TIME, fixed_zone(10)),
+    Convention("AEMO", (_AEMO_TIME, _AEMO_VALUES), "day_first", None, _AEMO_TIME, fixed_zone(10)),
     Convention("EIA", ("period", "respondent|subba|fromba"), ending="period", zone=dt.UTC),
+    Convention("EIA", ("ba|region", "utctime", "localdate", "d|df|ng"), "month_first", ending="utctime|localtime"),
     Convention("EIA", ("balancingauthority|regioncode|bacode",), "month_first"),
     Convention("ENTSO-E", ("mtu.*|time(cetcest|eeteest|wetwest)",), "day_first"),
     Convention("ERCOT", ("operday|dstflag|repeatedhourflag|ercot",), "month_first"),

@@ -8,7 +8,7 @@ import numpy as np
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.messages import listed
-from scenarios.tables.columns import TimeColumn
+from scenarios.tables.roles import TimeColumn
 from scenarios.tables.stamps import ROUNDING_H, Stamps, usual_spacing
 from scenarios.tables.table import Table
 
@@ -56,6 +56,8 @@ def reconcile(table: Table, sources: list[Source]) -> Source:
     row_h = usual_spacing(stamps.wall_h) or 1.0
     for other in (other for other in others if other.stamps.kind == stamps.kind):
         given, is_whole = other.stamps, len(other.columns) == 1
+        if is_whole and stamps.marks_end and not other.columns[0].marks_start:
+            given = replace(given, marks_end=True)  # It does not say, so it is like the one that does.
         later_h = given.wall_h - chosen.stamps.wall_h
         # An hour's number ends an hour, however short the rows are.
         back_h = row_h if given.later_h is None else max(row_h, 1.0)
@@ -68,8 +70,8 @@ def reconcile(table: Table, sources: list[Source]) -> Source:
             table.note(f"{first.header} was read as the end of each row's interval, as {other.headers[-1]} is.")
             stamps = replace(stamps, marks_end=True)
         elif chosen.is_utc and not other.is_utc and np.median(abs(apart_h)) <= 14:
-            # A column that is called just the time keeps its own clock.
-            if not first.is_plain and stamps.hours is chosen.stamps.hours:
+            # Starts that are called just the time keep their own clock.
+            if (stamps.marks_end or not first.is_plain) and stamps.hours is chosen.stamps.hours:
                 apart_h = apart_h if is_whole or row_h >= 1 else np.ceil(apart_h - ROUNDING_H)
                 stamps, used = _on_local_clock(stamps, apart_h, given.zone), used + other.columns
         elif not first.is_plain or (is_whole and other.columns[0].is_plain):

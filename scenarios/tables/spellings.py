@@ -13,6 +13,7 @@ CLOCK = r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m\b)"
 _DATE = (
     rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{2,4}}|\d{{4}}-W?\d\d|\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}(?=[-/ ,]*\d|$)"
     rf"|{_MONTH}[-/ ]\d\d?(st|nd|rd|th)?,?[-/ ]\d\d|\d\d?\.? \w{{3,}}\.? \d{{4}}|\d{{4}}[/.]\d\d?[/.]\d"
+    rf"|(?:{'|'.join(_MONTHS.split())}) \d\d?$"
     r"|\d{8}[T _:]\d\d|\d{4}年"
 )
 _TIME_LIKE = re.compile(rf"(?:{_DATE}|{CLOCK}|\d\d/\d\d\b|\d\d\s*[-–]\s*\d\d$)", re.I)

@@ -14,10 +14,11 @@ from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables import Table, read_table
 from scenarios.tables.across import unfold_days
 from scenarios.tables.cells import Column, combined_codes
-from scenarios.tables.columns import Columns, classify
+from scenarios.tables.columns import classify
 from scenarios.tables.headers import likeliest, squashed
 from scenarios.tables.long import Choice, chosen_rows, find_label, find_names, first_rows, widen
 from scenarios.tables.operators import Convention, find_convention
+from scenarios.tables.roles import Columns
 from scenarios.tables.stamps import Stamps
 from scenarios.tables.times import TimeReader
 from scenarios.tables.units import BASE_UNIT, find_unit, read_values, unit_text

@@ -12,11 +12,11 @@ from grid.errors import InputError
 from grid.messages import listed
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.tables.cells import Texts, matches
-from scenarios.tables.columns import Columns, Part, TimeColumn
 from scenarios.tables.counters import calendar_days, counted_moments, hours_of_day, periods_of_day, whole_numbers
 from scenarios.tables.dates import DateReader
 from scenarios.tables.headers import squashed
 from scenarios.tables.operators import Convention
+from scenarios.tables.roles import Columns, Part, TimeColumn
 from scenarios.tables.sources import Source, ask_which, reconcile
 from scenarios.tables.stamps import Stamps
 from scenarios.tables.table import Table
@@ -35,6 +35,9 @@ class TimeReader:
     def read(self) -> Source:
         source = self._choose()
         stamps = source.stamps
+        if closing := _closing_midnights(stamps):
+            self.table.note("each day's rows end with its own 00:00, so the times were read as ends of intervals.")
+            stamps = closing
         if self.spec.zone and stamps.offset_h is None and not source.is_utc:
             stamps = replace(stamps, zone=ZoneInfo(self.spec.zone))
         elif stamps.kind == "dated" and not stamps.is_absolute and self.convention.zone is not None:
@@ -166,3 +169,15 @@ def _joined(days: Stamps, within: Stamps) -> Stamps:
     offset_h = days.offset_h if within.offset_h is None else within.offset_h
     hours = days.hours + within.hours
     return replace(within, kind="dated", hours=hours, offset_h=offset_h, zone=within.zone or days.zone)
+
+
+def _closing_midnights(stamps: Stamps) -> Stamps | None:
+    """With 24:00 for 00:00, if that always comes right after the last evening row of the same date."""
+    if stamps.kind != "dated" or stamps.later_h is not None or stamps.length_h is not None:
+        return None
+    midnight = stamps.hours % 24 == 0
+    behind_h = (np.roll(stamps.hours, 1) - stamps.hours)[midnight]
+    hours = stamps.hours + 24 * midnight
+    if midnight[0] or not midnight.any() or not ((behind_h >= 23) & (behind_h < 24)).all():
+        return None
+    return replace(stamps, hours=hours, marks_end=True) if (np.diff(hours) > -1).all() else None

@@ -28,6 +28,8 @@ OFFSET_H = {"Z": 0.0, "UTC": 0.0, "HST": -10.0, "AWST": 8.0, "JST": 9.0, "KST": 
 }
 _ZONE_OF = {name: zone for zone, (_, *names) in _ZONES.items() for name in " ".join(names).split()}
 _PREVAILING = {name for *_, names in _ZONES.values() for name in names.split()}
+_IN_WORDS = {"eastern": "New_York", "central": "Chicago", "mountain": "Denver", "pacific": "Los_Angeles"}
+_IN_WORDS["arizona"] = "Phoenix"
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?(\d\d))?", re.I)
 
 
@@ -51,6 +53,9 @@ def zone_of(names: set[str]) -> dt.tzinfo | None:
 
 def zone_in(text: str) -> dt.tzinfo | None:
     """The zone in a header. `CET/CEST` and `EPT` follow the clocks, while `EST` and `UTC+1` are fixed."""
+    if place := re.search(rf"\b({'|'.join(_IN_WORDS)})( prevailing)?( time)?\)?$", text, re.I):
+        is_elsewhere = re.search("europe|austral", text, re.I)
+        return None if is_elsewhere else ZoneInfo(f"America/{_IN_WORDS[place[1].lower()]}")
     for key in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text):
         try:
             return ZoneInfo(key)

@@ -43,6 +43,11 @@ SAME = {
         "time,Date,Hour Ending,MW", lambda t, mw: f"{t + HOUR},{t:%Y-%m-%d},{t.hour + 1},{mw}"
     ),
     "hourly settlement periods": hourly("Date,Settlement Period,MW", lambda t, mw: f"{t:%Y-%m-%d},{t.hour + 1},{mw}"),
+    "a midnight that closes its day": hourly("Date,Time,MW", lambda t, mw: f"{t:%Y-%m-%d},{t + HOUR:%H:%M},{mw}"),
+    "an end in capitals": hourly("DATETIMEEND,MW", lambda t, mw: f"{t + HOUR},{mw}"),
+    "a local time beside an end": hourly("Interval,GMTIntervalEnd,MW", lambda t, mw: f"{t + HOUR},{t + 6 * HOUR},{mw}"),
+    "a date with a bare hour": hourly("Date (HE),MW", lambda t, mw: f"{t:%m/%d/%Y} {t.hour + 1:02},{mw}"),
+    "a single issue": hourly("evaluated_at,hour_beginning,MW", lambda t, mw: f"2023-06-13 12:00,{t},{mw}"),
     "a weekday": hourly("Day,When,MW", lambda t, mw: f"{t:%A},{t},{mw}"),
     "serial dates": hourly("x,MW", lambda t, mw: f"{45091 + (mw - 200) / 24:.6f},{mw}"),
     "digits": hourly("x,MW", lambda t, mw: f"{t:%Y%m%d%H},{mw}"),
@@ -75,7 +80,9 @@ def test_saying_that_times_are_ends_does_not_shift_them_again(tmp_path, name):
     assert system_load(world) == pytest.approx(SECOND_DAY_MW)
 
 
-@pytest.mark.parametrize("cell", ["%d juin %Y %H:%M", "%Y-W24-3 %H:%M", "%d/%m %H:%M", "%Y-%m-%d %H:%M XYZ"])
+@pytest.mark.parametrize(
+    "cell", ["%d juin %Y %H:%M", "%Y-W24-3 %H:%M", "%d/%m %H:%M", "Mi %d.%m.%Y", "%B %d", "%Y-%m-%d %H:%M XYZ"]
+)
 def test_a_time_that_cannot_be_read_is_never_passed_over(tmp_path, cell):
     with pytest.raises(InputError, match="row 2, column Quand"):
         load_world(tmp_path, hourly("Quand,MW", lambda t, mw: f"{t:{cell}},{mw}"), {"columns": "MW"})

@@ -57,6 +57,42 @@ def entsoe_by_type(day):
     return lines("MTU (UTC),Area,Production Type,Generation (MW)", rows)
 
 
+def entsoe_wide(day):
+    rows = [
+        f'"BZN|XX","{utc(start):%d.%m.%Y %H:%M} - {utc(end):%d.%m.%Y %H:%M} (UTC)","n/e","{mw}"'
+        for start, end, mw in intervals(day, BERLIN)
+    ]
+    return lines('"Area","MTU","Marine  - Actual Aggregated [MW]","Solar  - Actual Aggregated [MW]"', rows)
+
+
+def eia_workbook(day):
+    rows = [
+        f"AAAA,{wall(utc(end))},{start:%Y-%m-%d},{period(start)},{wall(end)},Eastern,N,999,{mw}"
+        for start, end, mw in intervals(day, NEW_YORK)
+    ]
+    return lines("BA,UTC time,Local date,Hour,Local time,Time zone,Generation only?,DF,D", rows)
+
+
+def ercot_fuel_mix(day):
+    headers = [f"{quarter // 4 % 24}:{quarter % 4 * 15:02}" for quarter in range(1, 97)]
+    headers += [f"0{time} (DST)" for time in headers[4:8]]
+    rows = []
+    for date, quarters in groupby(intervals(day, CHICAGO, 15), lambda interval: interval[0].date()):
+        cells = [""] * 100
+        for start, _, mw in quarters:
+            cells[4 * start.hour + start.minute // 15 + 92 * is_repeat(start)] = str(mw)
+        rows += [",".join([f"{date:%m/%d/%Y}", fuel, "FINAL", "5", *cells]) for fuel in ("Coal", "Wind")]
+    return lines(",".join(["Date,Fuel,Settlement Type,Total", *headers]), rows)
+
+
+def neso_embedded(day):
+    rows = [
+        f"{utc(end):%Y-%m-%dT00:00:00,%H:%M},{start:%Y-%m-%d}T00:00:00,{period(start, 30)},{mw}"
+        for start, end, mw in intervals(day, LONDON, 30)
+    ]
+    return lines("DATE_GMT,TIME_GMT,SETTLEMENT_DATE,SETTLEMENT_PERIOD,EMBEDDED_WIND_FORECAST", rows)
+
+
 def eia_balance(day):
     rows = [
         f'{name},{start:%m/%d/%Y},{period(start)},{end:%m/%d/%Y %I:%M:%S %p},{utc(end):%m/%d/%Y %I:%M:%S %p},"1,999",'
@@ -245,6 +281,10 @@ LAYOUTS = {
     entsoe_before_2025: (BERLIN, "Actual Total Load [MW] - BZN|XX", True),
     entsoe: (BERLIN, "Actual Total Load (MW)", True),
     entsoe_by_type: (BERLIN, "Wind Onshore", False),
+    entsoe_wide: (BERLIN, "Solar - Actual Aggregated [MW]", False),
+    eia_workbook: (NEW_YORK, "D", True),
+    ercot_fuel_mix: (CHICAGO, "Wind", False),
+    neso_embedded: (LONDON, None, False),
     eia_balance: (NEW_YORK, ["Demand (MW)", "BBBB"], True),
     eia_dashboard: (NEW_YORK, "Demand (MWh)", True),
     eia_api: (NEW_YORK, "D", False),
