@@ -1,7 +1,7 @@
 """What a controller may know: the system as built, and the plant's measured state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,13 +48,14 @@ class System:
     initial_mw: Floats | float = np.nan  # (generators,) the output before the run
     security: SecureSolver | None = None
     terminal_policy: Callable[["System"], Any] | None = None  # makes the user's own `TerminalPolicy`
+    fleets: Values = field(default_factory=dict)  # of the other kinds of device, by their configuration key
 
     @staticmethod
     def of(world: World, terminal_policy: Callable[["System"], Any] | None = None) -> "System":
         config, time = world.config, world.config.time
         devices = world.network, world.wind, world.storage, world.initial_mwh, world.ramps, world.shortage
         control = config.controller, world.initial_mw, SecureSolver(world) if is_secure(config) else None
-        return System(*devices, time.step_h, time.steps * time.step_h, *control, terminal_policy)
+        return System(*devices, time.step_h, time.steps * time.step_h, *control, terminal_policy, world.fleets)
 
     def initial_state(self) -> Values:
         """The fields of the first observation, but for its edges."""
@@ -78,6 +79,8 @@ class System:
             storage_available=forecast.storage_available(edges),
             ramps=self._ramps_from(observation),
             shortage=self.shortage,
+            start_h=observation.now_h,
+            others=self.fleets | observation.others,
         )
 
     def _ramps_from(self, observation: Observation) -> Ramps | None:

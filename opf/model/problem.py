@@ -58,6 +58,8 @@ class Shortage:
 
 @dataclass(frozen=True, eq=False)
 class HorizonProblem(Named):
+    """Its `others` are the fleets of further kinds of device, and their measured state."""
+
     networks: tuple[Network, ...]  # one a step, with the same rows; reuse the object where nothing changes
     step_h: Floats  # (steps,)
     load_mva: Complexes  # (steps, buses)
@@ -70,6 +72,7 @@ class HorizonProblem(Named):
     ramps: Ramps | None = None
     shortage: Shortage | None = None  # None: all load must be served
     control_step: Ints | None = None  # (steps,) rising from 0, if several steps make up one control step
+    start_h: float = 0.0  # since the run's start
 
     @staticmethod
     def single_step(network: Network) -> "HorizonProblem":
@@ -80,6 +83,10 @@ class HorizonProblem(Named):
     @property
     def steps(self) -> int:
         return len(self.networks)
+
+    @property
+    def edges_h(self) -> Floats:
+        return self.start_h + np.append(0.0, np.cumsum(self.step_h))
 
     @property
     def control_steps(self) -> Ints:

@@ -59,6 +59,14 @@ def _refuse_truth_as_number(given: Any, read: Any) -> None:
             _refuse_truth_as_number(*pair)
 
 
+class FleetSection(Section):
+    """Configures a kind of device. Its fleet reaches every horizon problem under the section's own key."""
+
+    def fleet(self, reader: Any) -> Any:
+        """The devices' data, or None if there are none. `reader` is a `scenarios.world.fleets.FleetReader`."""
+        raise NotImplementedError
+
+
 class Located(str):
     """Text that, if it turns out to be a path, is relative to its own folder rather than the configuration's."""
 

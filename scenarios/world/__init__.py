@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from grid.network import Network
 from opf.global_search.size import require_small
 from opf.model.problem import Ramps, Shortage
 from scenarios.config.root import Config
-from scenarios.config.schema import find_all
+from scenarios.config.schema import FleetSection, find_all
 from scenarios.config.sections.forecast import Quantity
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.series import SAME_TIME_H
@@ -45,6 +46,7 @@ class World:
     initial_mw: Floats  # (generators,) NaN where it is not given
     ramps: Ramps | None
     participation: Floats  # (generators,) weights
+    fleets: dict[str, Any]  # of the other kinds of device, by their configuration key
     weather: dict[Quantity, Weather]  # before events
     events: tuple[Event, ...]
     notes: tuple[str, ...]  # what was assumed or converted, for the user to see
@@ -128,6 +130,7 @@ def build_world(config: Config) -> World:
 def _build(config: Config) -> World:
     case, input_tables = load_case(config.network), InputTables()
     sections = [config.load, config.wind, config.solar, config.generators, config.forecast]
+    sections += [section for _, section in config if isinstance(section, FleetSection)]
     clock = find_clock(config.time, [input_tables.timed(spec) for spec in find_all(sections, SeriesFile)])
     reader = ProfileReader(config, clock, input_tables, list(case.network.notes))
 
@@ -142,7 +145,7 @@ def _build(config: Config) -> World:
             require_small(network, f"controller.{key}: {value}")
     timeline = Timeline(network, commitment, read_availability(reader, network))
 
-    fleet = fleets.FleetReader(network, config.seed, input_tables)
+    fleet = fleets.FleetReader(case, network, reader)
     wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
     is_solar = np.arange(len(sites)) >= len(wind)
@@ -166,6 +169,7 @@ def _build(config: Config) -> World:
         initial_mw=adjustments.initial_output_mw(network, rows),
         ramps=adjustments.build_ramps(case, network, config.generators, rows),
         participation=adjustments.build_participation(case, network, config.generators, rows),
+        fleets=fleet.others(),
         weather=weather,
         events=events,
         notes=(),

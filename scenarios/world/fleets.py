@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.cases import Case
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.network import Network
-from scenarios.config.schema import Model
+from scenarios.config.schema import FleetSection, Model
 from scenarios.config.sections.devices import MAX_DEVICES, Device, Placement, Renewable, Site, Storage, Unit
 from scenarios.config.sections.profiles import TableFile
 from scenarios.randomness import stream
-from scenarios.tables.cache import InputTables
+from scenarios.series.profiles import ProfileReader
 from scenarios.tables.rows import read_rows
 
 
@@ -42,35 +44,40 @@ def join_sites(wind: WindSites, solar: WindSites) -> WindSites:
 
 @dataclass(frozen=True)
 class FleetReader:
-    network: Network
-    seed: int
-    input_tables: InputTables
+    case: Case
+    network: Network  # as configured
+    profiles: ProfileReader  # with the configuration, the clock, the tables and the notes
+
+    def others(self) -> dict[str, Any]:
+        """The fleet of each section that builds its own, by the section's key."""
+        sections = {key: section for key, section in self.profiles.config if isinstance(section, FleetSection)}
+        return {key: fleet for key, section in sections.items() if (fleet := section.fleet(self)) is not None}
 
     def sites(self, section: Renewable, quantity: str) -> WindSites:
         """The sites as the user gave them, before `scale`."""
-        rows = self._devices(section.sites, Site, f"{quantity}.sites")
-        names, buses = self._names_and_buses(rows, "PV" if quantity == "solar" else "W")
+        rows = self.devices(section.sites, Site, f"{quantity}.sites")
+        names, buses = self.names_and_buses(rows, "PV" if quantity == "solar" else "W")
         return WindSites(names, buses, np.array([row.capacity_mw for _, row in rows], float))
 
     def storage(self, section: Storage) -> tuple[StorageUnits, Floats]:
         """The units, and their energy at the start."""
-        rows = self._devices(section.units, Unit, "storage.units")
+        rows = self.devices(section.units, Unit, "storage.units")
         keys = ("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_soc")
         power, energy, charge, discharge, soc = (
             np.array([getattr(row, key) for _, row in rows], float) for key in keys
         )
         power, energy = power * section.scale, energy * section.scale
-        return StorageUnits(*self._names_and_buses(rows, "S"), power, energy, charge, discharge), soc * energy
+        return StorageUnits(*self.names_and_buses(rows, "S"), power, energy, charge, discharge), soc * energy
 
-    def _devices(
+    def devices(
         self, source: tuple[Model, ...] | Placement | TableFile, model: type[Model], key: str
     ) -> list[tuple[str, Model]]:
         if isinstance(source, Placement):
             return self._place(source, model, key)
-        return read_rows(source, model, key, self.input_tables, MAX_DEVICES)
+        return read_rows(source, model, key, self.profiles.input_tables, MAX_DEVICES)
 
     def _place(self, placement: Placement, model: type[Model], key: str) -> list[tuple[str, Model]]:
-        network, seed = self.network, self.seed if placement.seed is None else placement.seed
+        network, seed = self.network, self.profiles.config.seed if placement.seed is None else placement.seed
         candidates = placement.buses or network.buses.number[network.islands.energised].tolist()
         bus_positions(network, candidates, [f"{key}.buses"] * len(candidates))
         # Each quantity has its own stream, so that a larger fleet begins with the smaller one.
@@ -82,7 +89,7 @@ class FleetReader:
         rows = [{name: values[at].item() for name, values in columns.items()} for at in range(placement.count)]
         return [(key, model.model_validate(row)) for row in rows]
 
-    def _names_and_buses(self, rows: Sequence[tuple[str, Device]], prefix: str) -> tuple[tuple[str, ...], Ints]:
+    def names_and_buses(self, rows: Sequence[tuple[str, Device]], prefix: str) -> tuple[tuple[str, ...], Ints]:
         names: dict[str, str] = {}
         for at, (label, row) in enumerate(rows):
             name = row.name or f"{prefix}{at + 1}"

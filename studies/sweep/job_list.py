@@ -49,10 +49,12 @@ class JobList:
 
     def add_variant(self, variant: Variant) -> None:
         config = _for_worker(self.study.configuration(variant.settings))
-        has_ramps = self._validate(config, variant)
+        couples_steps = self._validate(config, variant)
         file, foreseen = self.study.file, _foreseen(config)
         self.worlds[variant.name] = _digest(input_hashes(foreseen))
-        bare = self._without_storage(variant, config, has_ramps) if file.baselines and file.command == "run" else None
+        bare = (
+            self._without_storage(variant, config, couples_steps) if file.baselines and file.command == "run" else None
+        )
         for seed in self.seeds:
             no_storage = self._add_job("baselines/no-storage", "run", bare, seed) if bare else None
             foresight = self._add_job("baselines/foresight", "foresight", foreseen, seed) if bare else None
@@ -60,21 +62,21 @@ class JobList:
             self.trials.append(Trial(variant, seed, job, no_storage, foresight))
 
     def _validate(self, config: Config, variant: Variant) -> bool:
-        """Reads all of a variant's inputs, and tells whether it has ramp limits."""
+        """Reads all of a variant's inputs, and tells whether anything but storage ties one step to the next."""
         try:
             world = build_world(config.model_copy(update={"seed": self.seeds[0]}))
             if is_secure(config):
                 SecureSolver(world)
         except InputError as error:
             raise InputError(f"{self.study.path}, variant {variant.name!r}: {error}") from None
-        return world.ramps is not None
+        return world.ramps is not None or bool(world.fleets)
 
-    def _without_storage(self, variant: Variant, config: Config, has_ramps: bool) -> Config:
+    def _without_storage(self, variant: Variant, config: Config, couples_steps: bool) -> Config:
         """The variant with no storage. Keys that then have no effect are the study's own, so variants can share it."""
         shared = {key: value for key, value in variant.settings.items() if key.split(".")[0] != "controller"}
         common = self.study.configuration(shared | {"controller.horizon_h": config.time.step_h}).controller
         update = {key: getattr(common, key) for key in _STORAGE_ONLY}
-        if not has_ramps:  # nothing else ties one step to the next, so a longer horizon would change nothing
+        if not couples_steps:  # a longer horizon would change nothing
             update |= {"horizon_h": config.time.step_h, "shrink_horizon": True}
         # An outage of storage stays, with nothing to act on, because it divides the plant's steps and prompts a solve.
         events = [e.model_copy(update={"unit": None}) if e.type == "storage_outage" else e for e in config.events]
