@@ -79,6 +79,7 @@ class System:
             storage_available=forecast.storage_available(edges),
             ramps=self._ramps_from(observation),
             shortage=self.shortage,
+            costs=forecast.costs(edges),
             start_h=observation.now_h,
             others=self.fleets | observation.others,
         )

@@ -43,7 +43,7 @@ def safe_dispatch(problem: HorizonProblem) -> Decision:
     p = lower + fraction[island] * (upper - lower)
 
     prices = np.zeros(islands)
-    np.maximum.at(prices, island[p > lower], fleet.costs.marginal(p)[p > lower])
+    np.maximum.at(prices, island[p > lower], problem.cost_curves.marginal(p)[0, p > lower])
     resting_mw = np.zeros(len(problem.storage))
     set_points = SetPoints(network.live_generators, p, fleet.q_mvar, network.case_voltage_pu(), resting_mw)
     return Decision(set_points, prices[label])

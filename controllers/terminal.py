@@ -135,7 +135,7 @@ class EnergyValue(TerminalPolicy):
 
 
 def _outlook(problem: HorizonProblem) -> Floats:
-    """(steps, 5) totals in MW, which move when the forecast or the known outages do."""
+    """(steps, totals) in MW, which move when the forecast or the known outages do. So does a sum of prices."""
     assert problem.storage_available is not None
     unrated = 1e6
     return np.column_stack(
@@ -145,6 +145,7 @@ def _outlook(problem: HorizonProblem) -> Floats:
             problem.storage_available @ np.full(len(problem.storage), unrated),
             [np.minimum(n.generators.p_max_mw, unrated) @ n.live_generators for n in problem.networks],
             [np.minimum(n.branches.rating_mva, unrated) @ n.live_branches for n in problem.networks],
+            *([] if problem.costs is None else [unrated * problem.costs.polynomial[..., 1:].sum(axis=(1, 2))]),
         ]
     )
 

@@ -9,8 +9,10 @@ import numpy as np
 from forecasts.models import QuantityForecaster, UserModel
 from forecasts.sealed import Sealed
 from grid.arrays import Bools, Complexes, Floats
+from grid.costs import Costs
 from grid.network import Network
 from scenarios.config.sections.forecast import QUANTITIES
+from scenarios.series.prices import Tariff
 from scenarios.world import World
 from scenarios.world.events import Event, known_at, storage_available, with_events
 from scenarios.world.timeline import Timeline
@@ -25,6 +27,8 @@ class Forecast:
     events: tuple[Event, ...]  # as they are known at `now_h`
     _load: Sealed = field(repr=False)  # before events
     _wind: Sealed = field(repr=False)
+    _price: Sealed = field(repr=False)
+    _tariff: Tariff | None = field(repr=False)
     _timeline: Timeline = field(repr=False)  # the case and its generators' schedules, which are known from the start
     _units: int = field(repr=False)
 
@@ -35,6 +39,14 @@ class Forecast:
     def wind_mw(self, edges_h: Floats) -> Floats:
         """(intervals, sites) means of the power available, for wind and then solar sites."""
         return with_events(self._wind, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def prices(self, edges_h: Floats) -> Floats:
+        """(intervals, priced generators) means of `generators.price`, in the order of the generators' rows."""
+        return self._price(np.asarray(edges_h, float))
+
+    def costs(self, edges_h: Floats) -> Costs | None:
+        """(intervals, generators) cost curves at those prices. None if no price changes with time."""
+        return None if self._tariff is None else self._tariff.costs(self.prices(edges_h), np.asarray(edges_h, float))
 
     def networks(self, edges_h: Floats) -> tuple[Network, ...]:
         """What is known to be out for any part of an interval is out for all of it."""
@@ -53,18 +65,18 @@ class Forecaster:
     load: QuantityForecaster
     wind: QuantityForecaster
     solar: QuantityForecaster
+    price: QuantityForecaster
 
     def issue(self, now_h: float) -> Forecast:
         """The latest load and weather forecasts, with the events known now."""
         world, config = self.world, self.world.config
         issued_h = config.forecast.latest_issue_h(now_h, config.time.step_h)
-        load = Sealed(partial(self.load, now_h, issued_h))
+        load, price = (Sealed(partial(model, now_h, issued_h)) for model in (self.load, self.price))
         wind = Sealed(lambda edges_h: np.hstack([model(now_h, issued_h, edges_h) for model in (self.wind, self.solar)]))
-        return Forecast(now_h, issued_h, known_at(world.events, now_h), load, wind, world.timeline, len(world.storage))
+        known = world.tariff, world.timeline, len(world.storage)
+        return Forecast(now_h, issued_h, known_at(world.events, now_h), load, wind, price, *known)
 
 
-def build_forecaster(
-    world: World, load: UserModel | None = None, wind: UserModel | None = None, solar: UserModel | None = None
-) -> Forecaster:
-    """The configured models, or the user's own in place of any of them."""
-    return Forecaster(world, *map(partial(QuantityForecaster, world), QUANTITIES, (load, wind, solar)))
+def build_forecaster(world: World, **own: UserModel | None) -> Forecaster:
+    """The configured models, or the user's own for any quantity."""
+    return Forecaster(world, *(QuantityForecaster(world, quantity, own.get(quantity)) for quantity in QUANTITIES))

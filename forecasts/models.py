@@ -21,7 +21,7 @@ UserModel = Callable[[float, Floats, Signal], Floats]
 
 @dataclass(frozen=True, eq=False)
 class QuantityForecaster:
-    """Forecasts load at each bus, or power at each wind or solar site, before any events."""
+    """Forecasts load at each bus, power at each wind or solar site, or generators' prices, before any events."""
 
     world: World
     quantity: Quantity
@@ -36,6 +36,8 @@ class QuantityForecaster:
         """Its own among all buses, or among all sites."""
         if self.quantity == "load":
             return np.arange(len(self.world.network.buses))
+        if self.quantity == "price":
+            return np.arange(0 if self.world.tariff is None else len(self.world.tariff.generators))
         return np.flatnonzero(self.world.is_solar == (self.quantity == "solar"))
 
     @cached_property
@@ -71,7 +73,7 @@ class QuantityForecaster:
             return self._actual(edges_h)
         model = self._built_in if self.user_model is None else self._users
         values = model(issued_h, edges_h)
-        return values if self.quantity == "load" else np.clip(values, 0, self._capacity_mw)
+        return values if self.quantity in ("load", "price") else np.clip(values, 0, self._capacity_mw)
 
     def _built_in(self, issued_h: float, edges_h: Floats) -> Floats:
         weather, model = self.world.weather[self.quantity], self.settings.model
@@ -97,7 +99,7 @@ class QuantityForecaster:
             self.settings, self.world.config.seed, self.quantity, group.max() + 1, issued_h, edges_h[-1]
         )
         error = errors(edges_h)[:, group]
-        # Errors of load and sun scale with their level: nobody forecasts sunshine at night.
+        # Errors of load, sun and prices scale with their level: nobody forecasts sunshine at night.
         return values + error * self._capacity_mw if self.quantity == "wind" else values * np.maximum(1 + error, 0)
 
     def _users(self, issued_h: float, edges_h: Floats) -> Floats:
@@ -114,6 +116,8 @@ class QuantityForecaster:
                 raise InputError(
                     f"at hour {issued_h:g} the {self.quantity} forecaster asked for hour {past_h[-1]:g}, still to come"
                 )
+            if self.quantity == "price":
+                return self._actual(past_h)
             read.append((past_h[-2], past_h[-1]))
             return (world.load_mva if is_load else world.wind_mw)(past_h)[:, self._columns]
 
@@ -125,9 +129,9 @@ class QuantityForecaster:
             raise InputError(
                 f"the {self.quantity} forecaster returned {cause}; it should return finite values of shape {shape}"
             )
+        if not read:
+            return values.astype(complex if is_load else float)
         whole = np.zeros((shape[0], len(world.network.buses if is_load else world.wind)), complex if is_load else float)
         whole[:, self._columns] = values if is_load else values.real
         events = [event for event in world.events if event.type == ("load_step" if is_load else "wind_drop")]
-        if read:
-            whole = without_events(whole, events, *max(read, key=lambda interval: interval[1]))
-        return whole[:, self._columns]
+        return without_events(whole, events, *max(read, key=lambda interval: interval[1]))[:, self._columns]

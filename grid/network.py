@@ -211,13 +211,6 @@ class Network:
         """The network with only these of its generators."""
         return self if running[self.live_generators].all() else _running_only(self, running.tobytes())
 
-    def hourly_cost(self, p_mw: Floats, q_mvar: Floats) -> float:
-        """Generation cost in $/h."""
-        cost = self.generators.costs(p_mw)
-        if self.generators.reactive_costs is not None:
-            cost = cost + self.generators.reactive_costs(q_mvar)
-        return float(cost[self.live_generators].sum())
-
     def case_voltage_pu(self) -> Complexes:
         """The case's voltages with its generators' set-points, within limits, and with each reference at angle 0."""
         buses, generators, islands = self.buses, self.generators, self.islands

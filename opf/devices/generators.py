@@ -57,22 +57,27 @@ class GeneratorKind(DeviceKind):
     def ranges(self) -> dict[str, OutputRange]:
         return {"p_mw": output_range(self.problem), "q_mvar": output_range(self.problem, reactive=True)}
 
+    @cached_property
+    def curves(self) -> dict[str, Costs]:
+        """The $/h of each output that has a cost, (steps, generators)."""
+        reactive = [curve for network in self.problem.networks if (curve := network.generators.reactive_costs)]
+        return {"p_mw": self.problem.cost_curves} | ({"q_mvar": Costs.stack(reactive)} if reactive else {})
+
     def label(self, device: int) -> str:
         return f"generator {device + 1}"
 
     def formulate(self, builder: ProgramBuilder, layout: Layout) -> None:
         """Equations (1a) to (1c) of Marley, Molzahn and Hiskens, with ramp limits and surplus."""
-        fleets = [network.generators for network in self.problem.networks]
-        self._add_output(builder, layout, "p_mw", [fleet.costs for fleet in fleets])
-        self._add_output(builder, layout, "q_mvar", [fleet.reactive_costs for fleet in fleets if fleet.reactive_costs])
+        for name in ("p_mw", "q_mvar"):
+            self._add_output(builder, layout, name)
         self._add_mean_ramp(builder, layout)
         self._add_surplus(builder, layout)
 
-    def _add_output(self, builder: ProgramBuilder, layout: Layout, name: str, curves: list[Costs]) -> None:
+    def _add_output(self, builder: ProgramBuilder, layout: Layout, name: str) -> None:
         limits, at_bus = self.ranges[name], self.at_bus(name)
         lower, upper, move, origin = limits.lower / self.base, limits.upper / self.base, limits.move, limits.origin
-        if curves:
-            costs = Costs.stack(curves).per_unit(self.base, self.hours)
+        if name in self.curves:
+            costs = self.curves[name].per_unit(self.base, self.hours)
             output = builder.add_priced_quantity(self.running, lower, upper, costs, **at_bus)
         else:
             output = builder.add_quantity(self.running, lower, upper, **at_bus)
@@ -121,8 +126,8 @@ class GeneratorKind(DeviceKind):
         """The fuel that is burnt for surplus is a cost of that surplus."""
 
         def fuel(p_mw: Floats) -> Floats:
-            steps = zip(self.problem.networks, p_mw, dispatch.q_mvar, strict=True)
-            return np.array([network.hourly_cost(p, q) for network, p, q in steps])
+            outputs = {"p_mw": p_mw, "q_mvar": dispatch.q_mvar}
+            return np.sum([curve(outputs[name]) * self.running for name, curve in self.curves.items()], axis=(0, 2))
 
         surplus, shortage = dispatch.surplus_mw, self.problem.shortage
         reserve = (dispatch.get("reserve_cost_per_h", 0.0) + np.zeros(surplus.shape)).sum(axis=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
 from opf.model.named import Named
@@ -73,6 +74,7 @@ class HorizonProblem(Named):
     shortage: Shortage | None = None  # None: all load must be served
     control_step: Ints | None = None  # (steps,) rising from 0, if several steps make up one control step
     start_h: float = 0.0  # since the run's start
+    costs: Costs | None = None  # (steps, generators) in place of the networks' own, where prices change with time
 
     @staticmethod
     def single_step(network: Network) -> "HorizonProblem":
@@ -83,6 +85,11 @@ class HorizonProblem(Named):
     @property
     def steps(self) -> int:
         return len(self.networks)
+
+    @property
+    def cost_curves(self) -> Costs:
+        """(steps, generators) in $/h of MW."""
+        return self.costs or Costs.stack([network.generators.costs for network in self.networks])
 
     @property
     def edges_h(self) -> Floats:

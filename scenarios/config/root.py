@@ -114,7 +114,8 @@ class Config(Section):
     @property
     def uses_seed(self) -> bool:
         """Whether a `run` or `solve` draws anything from `seed`. `plan` always does."""
-        noisy = any(self.forecast.settings(quantity).model == "noise" for quantity in QUANTITIES)
+        forecast = [quantity for quantity in QUANTITIES if quantity != "price" or self.generators.price is not None]
+        noisy = any(self.forecast.settings(quantity).model == "noise" for quantity in forecast)
         placed = any(placement.seed is None for placement in find_all(self, Placement))
         return noisy or placed or self.controller.method == "scenario"
 

@@ -46,7 +46,7 @@ class Spread:
         return np.ascontiguousarray((self.shares @ self.columns(edges_h).T).T) + self.constant
 
 
-def _shares(column: Ints, weights: Floats, count: int) -> csr_array:
+def shares_of(column: Ints, weights: Floats, count: int) -> csr_array:
     """`column` says which column each bus or site follows, with −1 for none."""
     rows = np.flatnonzero(column >= 0)
     return csr_array((weights[rows], (rows, column[rows])), shape=(len(column), count))
@@ -69,7 +69,7 @@ class ProfileReader:
     def quantities(self, table: TimedTable, typical_mw: float | None) -> Quantities:
         return read_quantities(table, typical_mw, self.clock, self.config.time.step_h)
 
-    def _over_time(self, table: TimedTable, values: Floats, is_forecast: bool) -> Signal | IssuedSeries:
+    def over_time(self, table: TimedTable, values: Floats, is_forecast: bool) -> Signal | IssuedSeries:
         by_issue = is_forecast and table.issued is not None
         return (issued_series if by_issue else covering_series)(table, values, self.clock, self.config)
 
@@ -85,13 +85,17 @@ class ProfileReader:
             row_h, repeat = time.step_h if isinstance(profile, tuple) else time.duration_h, False
         if values.max() > largest:
             raise InputError(f"{key}: {values.max():g} is not a capacity factor; those lie between 0 and 1")
-        span_h = len(values) * row_h
+        if isinstance(profile, tuple) and len(values) * row_h > self.config.last_horizon_end_h + SAME_TIME_H:
+            self.notes.append(f"{key} has {len(values)} values, one a step, which is more than the run uses.")
+        return self.listed(values, row_h, repeat, key)
+
+    def listed(self, values: Floats, row_h: float, repeat: bool, key: str) -> Series:
+        """Values from the run's start. They repeat if they span whole days."""
+        time, span_h = self.config.time, len(values) * row_h
         if span_h < time.steps * time.step_h - SAME_TIME_H and not repeat:
             cause = f"{len(values)} values of {row_h * 60:g} minutes cover {span_h:g} of {time.duration_h:g} hours"
             remedy = "Give one for each step, or write {values: […], step_min: MINUTES}, with repeat: true if it recurs"
             raise InputError(f"{key}: {cause}. {remedy}")
-        if isinstance(profile, tuple) and span_h > self.config.last_horizon_end_h + SAME_TIME_H:
-            self.notes.append(f"{key} has {len(values)} values, one a step, which is more than the run uses.")
         whole_days = abs(span_h / 24 - round(span_h / 24)) < SAME_TIME_H
         return Series(np.arange(len(values) + 1) * row_h, values[:, None], repeat or whole_days)
 
@@ -99,7 +103,7 @@ class ProfileReader:
         """Complex MVA at each bus."""
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
-            return Spread(self._factors(profile, key), _shares(np.zeros(len(buses), int), own, 1))
+            return Spread(self._factors(profile, key), shares_of(np.zeros(len(buses), int), own, 1))
         table, by, column = load_columns(self.input_tables.timed(profile), buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
@@ -119,14 +123,14 @@ class ProfileReader:
             constant = constant + np.where(empty, own, 0)
         if (left := (column < 0) & buses.in_service & (buses.load_mva != 0)).any():
             table.table.note(f"{left.sum()} buses with load have no column, and keep the case's load throughout.")
-        series = self._over_time(table, values, is_forecast)
-        return Spread(series, _shares(column, weights, len(totals)), constant, source)
+        series = self.over_time(table, values, is_forecast)
+        return Spread(series, shares_of(column, weights, len(totals)), constant, source)
 
     def sites(self, profile: Profile, key: str, sites: WindSites, scale: float, is_forecast: bool = False) -> Spread:
         """MW at each site. `sites` are as the user gave them, before `scale`."""
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
-            return Spread(self._factors(profile, key, 1), _shares(np.zeros(len(sites), int), capacity * scale, 1))
+            return Spread(self._factors(profile, key, 1), shares_of(np.zeros(len(sites), int), capacity * scale, 1))
         table, column = site_columns(self.table_of(profile, sites.name), sites)
         totals = np.bincount(column, capacity)
         source = self.quantities(table, totals.max())
@@ -141,5 +145,5 @@ class ProfileReader:
                 cause = f"{outside} values lie slightly outside their site's range"
                 table.table.note(f"{cause}, and were brought within it.")
             factors = np.clip(factors, 0, 1)
-        series = self._over_time(table, factors, is_forecast)
-        return Spread(series, _shares(column, capacity * scale, len(totals)), source=source)
+        series = self.over_time(table, factors, is_forecast)
+        return Spread(series, shares_of(column, capacity * scale, len(totals)), source=source)

@@ -27,9 +27,10 @@ class Schedule:
         return edges[1:-1][np.diff(self.series.at(middles(edges)), axis=0).any(axis=1)]
 
 
-def _generators(table: TimedTable, network: Network) -> Ints:
+def generator_rows(table: TimedTable, network: Network, names: list[str] | None = None) -> Ints:
+    """The generator of each column. `names` stand in for the headers."""
     count, numbers = network.case_generators, []
-    for name in table.names:
+    for name in names or table.names:
         found = re.fullmatch(r"(?:g|gen|generator|unit)?_?(\d+)", split_unit(name)[0])
         if found is None or not 1 <= int(found[1]) <= count or int(found[1]) in numbers:
             remedy = f"head each column with a different row of the case's generator table, from 1 to {count}"
@@ -44,7 +45,7 @@ def read_commitment(reader: ProfileReader, network: Network) -> Schedule | None:
     if config.generators.commitment is None:
         return None
     table = reader.table_of(config.generators.commitment)
-    generators, values = _generators(table, network), table.values
+    generators, values = generator_rows(table, network), table.values
     refuse_values(table, ~np.isin(values, (0, 1)) & ~np.isnan(values), "is neither 0 nor 1; correct it")
     series = covering_series(table, values, reader.clock, config, lasts=True)
     return Schedule(generators, series, Quantities(table, values, False, "1 for on and 0 for off"))
@@ -56,7 +57,7 @@ def read_availability(reader: ProfileReader, network: Network) -> Schedule | Non
     if config.generators.availability is None:
         return None
     table = reader.table_of(config.generators.availability)
-    generators = _generators(table, network)
+    generators = generator_rows(table, network)
     p_max = network.generators.p_max_mw[generators]
     source = reader.quantities(table, p_max.max())
     values, in_mw = source.values, source.in_mw

@@ -10,6 +10,7 @@ import pandas as pd
 
 from grid.arrays import Bools, Complexes, Floats
 from grid.cases import load_case
+from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.network import Network
@@ -21,11 +22,13 @@ from scenarios.config.sections.forecast import Quantity
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.series import SAME_TIME_H
 from scenarios.series.calendar import Clock, find_clock
+from scenarios.series.prices import Tariff
 from scenarios.series.profiles import ProfileReader
 from scenarios.series.schedules import read_availability, read_commitment
 from scenarios.tables.cache import InputTables
 from scenarios.world import adjustments, fleets
 from scenarios.world.events import Event, EventReader, storage_available, with_events
+from scenarios.world.prices import actual_prices, price_weather
 from scenarios.world.timeline import Timeline
 from scenarios.world.weather import Weather, load_weather, site_weather
 
@@ -46,6 +49,7 @@ class World:
     initial_mw: Floats  # (generators,) NaN where it is not given
     ramps: Ramps | None
     participation: Floats  # (generators,) weights
+    tariff: Tariff | None
     fleets: dict[str, Any]  # of the other kinds of device, by their configuration key
     weather: dict[Quantity, Weather]  # before events
     events: tuple[Event, ...]
@@ -74,6 +78,10 @@ class World:
             return np.hstack([self.weather["wind"].actual(pieces_h), self.weather["solar"].actual(pieces_h)])
 
         return with_events(weather, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def costs(self, edges_h: Floats) -> Costs | None:
+        """(intervals, generators) cost curves at the mean prices. None if no price changes with time."""
+        return None if self.tariff is None else self.tariff.costs(self.weather["price"].actual(edges_h), edges_h)
 
     def network_at(self, t_h: float) -> Network:
         return self.timeline.during(self.events, t_h, t_h)
@@ -134,6 +142,7 @@ def _build(config: Config) -> World:
     clock = find_clock(config.time, [input_tables.timed(spec) for spec in find_all(sections, SeriesFile)])
     reader = ProfileReader(config, clock, input_tables, list(case.network.notes))
 
+    prices, case = actual_prices(reader, case)
     commitment = read_commitment(reader, case.network)
     rows = adjustments.read_generator_rows(config.generators, case.network, input_tables)
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
@@ -156,6 +165,7 @@ def _build(config: Config) -> World:
         "wind": site_weather(reader, "wind", wind),
         "solar": site_weather(reader, "solar", solar),
     }
+    tariff, weather["price"] = price_weather(reader, network, prices)
     event_reader = EventReader(network, sites, is_solar, storage, clock)
     events = tuple(event_reader.read(number, event) for number, event in enumerate(config.events))
     world = World(
@@ -169,6 +179,7 @@ def _build(config: Config) -> World:
         initial_mw=adjustments.initial_output_mw(network, rows),
         ramps=adjustments.build_ramps(case, network, config.generators, rows),
         participation=adjustments.build_participation(case, network, config.generators, rows),
+        tariff=tariff,
         fleets=fleet.others(),
         weather=weather,
         events=events,

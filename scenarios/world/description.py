@@ -3,6 +3,7 @@
 import numpy as np
 
 from scenarios.config.sections.forecast import QUANTITIES, Quantity
+from scenarios.config.sections.prices import PriceList
 from scenarios.config.sections.profiles import InlineSeries, Profile, SeriesFile
 from scenarios.series.preview import preview
 from scenarios.world import World
@@ -49,12 +50,14 @@ def _series(world: World) -> list[tuple[str, str]]:
     """How each table over time was read."""
     sources = {}
     for quantity, weather in world.weather.items():
-        sources[f"{quantity}.profile"] = weather.source
+        sources["generators.price" if quantity == "price" else f"{quantity}.profile"] = weather.source
         for key, spread in (("profile", weather.forecast), ("revision.before", weather.unrevised)):
             if spread is not None and spread.source is not weather.source:
                 sources[f"forecast.{quantity}.{key}"] = spread.source
     for key, schedule in (("commitment", world.timeline.commitment), ("availability", world.timeline.availability)):
         sources[f"generators.{key}"] = None if schedule is None else schedule.source
+    if world.tariff is not None and world.tariff.export is not None:
+        sources["generators.export_price"] = world.tariff.export.values.source
     lines = []
     for key, source in sources.items():
         if source is not None:
@@ -74,13 +77,13 @@ def _totals_mw(world: World) -> np.ndarray:
     return np.hstack(blocks)
 
 
-def _source(profile: Profile) -> str:
+def _source(profile: Profile | tuple[PriceList, ...]) -> str:
     if isinstance(profile, SeriesFile):
         return profile.file.name
     if isinstance(profile, InlineSeries):
         return f"{len(profile.values)} factors of {profile.step_min:g} minutes"
     if isinstance(profile, tuple):
-        return f"{len(profile)} factors, one a step"
+        return "a list" if isinstance(profile[0], PriceList) else f"{len(profile)} factors, one a step"
     return profile if isinstance(profile, str) else f"a constant factor of {profile:g}"
 
 
@@ -103,6 +106,8 @@ def _generators(world: World) -> str:
     for name, schedule in (("commitment", timeline.commitment), ("availability", timeline.availability)):
         if schedule is not None:
             parts.append(f"{name} table for {len(schedule.generators)}")
+    if world.tariff is not None:
+        parts.append(f"prices over time for {len(world.tariff.generators)}")
     return "; ".join(parts)
 
 
@@ -138,6 +143,7 @@ def _forecast(world: World, quantity: Quantity) -> str:
 def _forecasts(world: World) -> str:
     settings = world.config.forecast
     present = {"load": True, "wind": (~world.is_solar).any(), "solar": world.is_solar.any()}
+    present["price"] = world.tariff is not None
     parts = [_forecast(world, quantity) for quantity in QUANTITIES if present[quantity]]
     if settings.issue_interval_min is not None:
         parts.append(f"issued every {settings.issue_interval_min:g} minutes")

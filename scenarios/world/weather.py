@@ -35,7 +35,7 @@ class Weather:
     source: Quantities | None = None  # the table that the actual values were read from
 
 
-def _no_sites(edges_h: Floats) -> Floats:
+def no_columns(edges_h: Floats) -> Floats:
     return np.zeros((len(edges_h) - 1, 0))
 
 
@@ -43,7 +43,7 @@ def _unused_keys(config: Config, quantity: Quantity) -> list[str]:
     """They are no error, because a study may vary the model and leave its keys in place."""
     own, model = getattr(config.forecast, quantity), config.forecast.settings(quantity).model
     # Wind scenarios are drawn with the noise keys, whatever the forecast's own model.
-    in_use = [model, "noise"] if quantity != "load" and config.controller.method == "scenario" else [model]
+    in_use = [model, "noise"] if quantity in DEFAULT_SHAPE and config.controller.method == "scenario" else [model]
     return [
         f"forecast.{quantity}.{key} has no effect on the {model} model."
         for key, owner in _MODEL_OF_KEY.items()
@@ -51,7 +51,7 @@ def _unused_keys(config: Config, quantity: Quantity) -> list[str]:
     ]
 
 
-def _expectations(
+def expectations(
     reader: ProfileReader, quantity: Quantity, read: Callable[[Profile, str], Spread], plain: Spread
 ) -> tuple[Spread | None, Spread | None]:
     settings, key = reader.config.forecast.settings(quantity), f"forecast.{quantity}"
@@ -83,7 +83,7 @@ def load_weather(reader: ProfileReader, buses: Buses) -> Weather:
     def read_forecast(profile: Profile, key: str) -> Spread:
         return to_peak(reader.load(profile, key, buses, is_forecast=True))
 
-    return Weather(actual, *_expectations(reader, "load", read_forecast, plain), plain.source)
+    return Weather(actual, *expectations(reader, "load", read_forecast, plain), plain.source)
 
 
 def site_weather(reader: ProfileReader, quantity: Quantity, sites: WindSites) -> Weather:
@@ -91,11 +91,11 @@ def site_weather(reader: ProfileReader, quantity: Quantity, sites: WindSites) ->
     if not len(sites):
         if section.profile is not None:
             reader.notes.append(f"{quantity}.profile has no effect: there are no {quantity}.sites.")
-        return Weather(_no_sites)
+        return Weather(no_columns)
 
     def read_forecast(profile: Profile, key: str) -> Spread:
         return reader.sites(profile, key, sites, section.scale, is_forecast=True)
 
     profile = DEFAULT_SHAPE[quantity] if section.profile is None else section.profile
     actual = reader.sites(profile, f"{quantity}.profile", sites, section.scale)
-    return Weather(actual, *_expectations(reader, quantity, read_forecast, actual), actual.source)
+    return Weather(actual, *expectations(reader, quantity, read_forecast, actual), actual.source)

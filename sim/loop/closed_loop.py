@@ -37,25 +37,26 @@ def simulate(
     load_forecast: UserModel | None = None,
     wind_forecast: UserModel | None = None,
     solar_forecast: UserModel | None = None,
+    price_forecast: UserModel | None = None,
 ) -> Result:
     """Run the closed loop.
 
     `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
     keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
-    that `out` holds. `progress` is called with the steps done and the steps in all. The last five arguments put your
+    that `out` holds. `progress` is called with the steps done and the steps in all. The last six arguments put your
     own parts in place of the configured ones. Bad input raises `InputError` before anything is written.
     """
     began = perf_counter()
     if resume and (out is None or overwrite):
         raise InputError("resume needs the folder of the run, and cannot go with overwrite")
     world = build_world(load_config(config, overrides))
-    forecaster = build_forecaster(world, load_forecast, wind_forecast, solar_forecast)
+    models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast, "price": price_forecast}
+    forecaster = build_forecaster(world, **models)
     system = System.of(world, terminal)
     loop = ClosedLoop(world, system, forecaster, (controller or RecedingHorizon)(system))
     if (terminal or system.security) and not isinstance(loop.controller, RecedingHorizon):
         raise InputError("a terminal policy or security needs a controller that is derived from RecedingHorizon")
     parts = {"controller": controller, "terminal": terminal}
-    models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast}
     plug_ins = {
         key: getattr(part, "__name__", type(part).__name__) for key, part in {**parts, **models}.items() if part
     }

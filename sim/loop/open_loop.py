@@ -67,13 +67,14 @@ def _foresight_steps(world: World) -> tuple[Cadence, Ints]:
     """The rows of the tables, and those at which a step of the solve starts.
 
     A control step is divided wherever the plant would see a change of the network within it. Mean load and wind cost no
-    more than their detail does, unless ramp limits make the detail matter.
+    more than their detail does, unless ramp limits or prices make the detail matter.
     """
     fine = Cadence.of(world)
     starts = {*range(0, fine.steps, fine.ratio), *map(fine.first_step_from, world.change_times_h)} - {fine.steps}
-    if world.ramps is not None:
+    if fine.ratio > 1 and (world.ramps is not None or world.tariff is not None):
         edges = fine.step_h * np.arange(fine.steps + 1)
-        changes = abs(np.diff(np.hstack([world.load_mva(edges), world.wind_mw(edges)]), axis=0)) > NEGLIGIBLE_MW
+        series = np.hstack([world.load_mva(edges), world.wind_mw(edges), world.weather["price"].actual(edges)])
+        changes = abs(np.diff(series, axis=0)) > NEGLIGIBLE_MW
         starts |= {*(1 + np.flatnonzero(changes.any(axis=1))).tolist()}
     joined_steps = gcd(fine.ratio, *starts)
     return replace(fine, ratio=fine.ratio // joined_steps), np.array(sorted(starts)) // joined_steps

@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from scenarios.config.schema import SAME_TIME_H, Fraction, Hour, Positive, Section
+from scenarios.config.sections.prices import Prices
 from scenarios.config.sections.profiles import Profile
 
 ModelName = Literal["perfect", "persistence", "bias", "noise", "file"]
-Quantity = Literal["load", "wind", "solar"]
-QUANTITIES: tuple[Quantity, ...] = ("load", "wind", "solar")
-DEFAULT_SIGMA = {"load": 0.02, "wind": 0.15, "solar": 0.2}
+Quantity = Literal["load", "wind", "solar", "price"]
+QUANTITIES: tuple[Quantity, ...] = ("load", "wind", "solar", "price")
+DEFAULT_SIGMA = {"load": 0.02, "wind": 0.15, "solar": 0.2, "price": 0.1}
 
 
 class Revision(Section):
@@ -27,7 +28,8 @@ class ForecastModel(Section):
     """For `bias`: the forecast is too high by this fraction of the actual value."""
     sigma: Fraction | None = None
     """For `noise`: the error's standard deviation at long leads, as a fraction of a wind site's capacity, or of an
-    area's load or a solar site's output. Default: 0.02 for load, 0.15 for wind and 0.2 for solar."""
+    area's load, a solar site's output or a price. Default: 0.02 for load, 0.15 for wind, 0.2 for solar and 0.1 for
+    prices."""
     correlation_h: Annotated[Positive, Field(le=1000)] = 6.0
     """For `noise`: the time over which errors are alike, and over which they grow with the lead."""
     site_correlation: Fraction = 0.5
@@ -36,6 +38,18 @@ class ForecastModel(Section):
     """For `file`: the forecast, in any form that the actual profile can take. A table may have an `issued` column."""
     revision: Revision | None = None
     """Another profile is expected until a given hour."""
+
+
+class PriceRevision(Revision):
+    before: Prices | None = None  # type: ignore[assignment]
+    """The prices that are expected until then."""
+
+
+class PriceForecast(ForecastModel):
+    profile: Prices | None = None  # type: ignore[assignment]
+    """For `file`: the forecast, in a form that `generators.price` can take. A table may have an `issued` column."""
+    revision: PriceRevision | None = None
+    """Other prices are expected until a given hour."""
 
 
 class ForecastSettings(Section):
@@ -51,6 +65,8 @@ class ForecastSettings(Section):
     """The wind forecast."""
     solar: ForecastModel = Field(default_factory=ForecastModel)
     """The solar forecast."""
+    price: PriceForecast = Field(default_factory=PriceForecast)
+    """The forecast of `generators.price`."""
 
     def settings(self, quantity: Quantity) -> ForecastModel:
         """One quantity's settings, with its model and sigma filled in."""
@@ -61,7 +77,7 @@ class ForecastSettings(Section):
 
     @property
     def revision_times_h(self) -> list[float]:
-        return [own.revision.at_h for own in (self.load, self.wind, self.solar) if own.revision is not None]
+        return [own.revision.at_h for quantity in QUANTITIES if (own := getattr(self, quantity)).revision is not None]
 
     def issue_interval_h(self, step_h: float) -> float:
         return step_h if self.issue_interval_min is None else self.issue_interval_min / 60

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from grid.cases.conversion import LARGEST_LIMIT_MW
 from scenarios.config.schema import NonNegative, Positive, Section, chosen_by, form, word_or_number
 from scenarios.config.sections.devices import rows_form
+from scenarios.config.sections.prices import Prices
 from scenarios.config.sections.profiles import SeriesFile, TableFile
 
 PowerLimit = Annotated[float, Field(ge=-LARGEST_LIMIT_MW, le=LARGEST_LIMIT_MW)]
@@ -90,6 +91,12 @@ class GeneratorSettings(Section):
     """Lower every minimum output to zero, in place of a commitment schedule. No-load costs are still paid."""
     commitment: SeriesFile | None = None
     """A table over time with a column for each scheduled generator: 1 or `on`, 0 or `off`."""
+    price: Prices | None = None
+    """Prices over time in $/MWh, as a table with a column for each priced generator, or as a list. A price replaces
+    the generator's whole cost curve. A table in factors or percent multiplies the curves instead, as fuel prices do."""
+    export_price: Prices | None = None
+    """What a priced generator earns for each MWh of negative output, as at a substation. It is known in advance, and
+    is at most `price`. Default: `price`."""
     availability: SeriesFile | None = None
     """A table over time of generators' maximum output, in MW or as a factor of their own."""
 
