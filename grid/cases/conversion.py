@@ -10,6 +10,7 @@ from grid.cases.curves import FREE, matpower_cost
 from grid.cases.dc_lines import converters, with_reverse_lines
 from grid.cases.ramps import active_ramps
 from grid.cases.records import Record, Records
+from grid.commitment import CommitmentData
 from grid.costs import Costs
 from grid.errors import InputError
 from grid.network import Branches, Buses, DcLines, Generators, Network
@@ -41,6 +42,7 @@ class Case:
     startup_cost: Floats  # $ for each start
     shutdown_cost: Floats
     switched_shunts: tuple[SwitchedShunt, ...]  # those in service
+    commitment: CommitmentData | None = None  # if the file has more of it than start-up and shut-down costs
 
 
 def convert(records: Records, path: Path) -> Case:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_
 
 from grid.cases.names import named_cases, unknown_case
 from scenarios.config.schema import Section, Seed, find_all, resolve_path
+from scenarios.config.sections.commitment import UnitCommitmentOrOff
 from scenarios.config.sections.controller import ControllerSettings
 from scenarios.config.sections.devices import Placement, Renewable, Storage
 from scenarios.config.sections.events import EventSettings
@@ -55,6 +56,8 @@ class Config(Section):
     """The prices of too little and of too much supply."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
     """The horizon, the terminal policy and the solver."""
+    unit_commitment: UnitCommitmentOrOff = None
+    """Decide each day which generators run: `true`, or a mapping of the keys below. It is off by default."""
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     """What the controller believes."""
     events: Annotated[tuple[EventSettings, ...], Field(max_length=MAX_EVENTS)] = ()

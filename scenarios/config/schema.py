@@ -52,7 +52,7 @@ class Section(BaseModel):
 
 
 def _refuse_truth_as_number(given: Any, read: Any) -> None:
-    if isinstance(given, bool) and not isinstance(read, bool):
+    if isinstance(given, bool) and not isinstance(read, bool | Section | None):
         raise ValueError(f"{str(given).lower()} has no meaning here")
     if isinstance(given, list | tuple) and isinstance(read, list | tuple):
         for pair in zip(given, read, strict=False):

@@ -144,7 +144,7 @@ def _build(config: Config) -> World:
 
     prices, case = actual_prices(reader, case)
     commitment = read_commitment(reader, case.network)
-    rows = adjustments.read_generator_rows(config.generators, case.network, input_tables)
+    rows = adjustments.read_generator_rows(config.generators, case.network, input_tables, bool(config.unit_commitment))
     scheduled = np.zeros(0, int) if commitment is None else commitment.generators
     network = adjustments.adjust_generators(case, config.generators, rows, scheduled)
     network = adjustments.adjust_limits(network, config.limits)

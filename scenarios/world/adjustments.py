@@ -15,17 +15,20 @@ from grid.messages import listed
 from grid.network import Buses, Network
 from opf.model.problem import Ramps
 from scenarios.config.sections.devices import MAX_DEVICES
-from scenarios.config.sections.network import Cost, GeneratorRow, GeneratorSettings, Limits
+from scenarios.config.sections.network import Cost, DispatchRow, GeneratorRow, GeneratorSettings, Limits
 from scenarios.config.sections.security import OutageSettings
 from scenarios.tables.cache import InputTables
 from scenarios.tables.rows import read_rows
 
-GeneratorRows = list[tuple[str, GeneratorRow]]
+GeneratorRows = list[tuple[str, DispatchRow]]
 
 
-def read_generator_rows(settings: GeneratorSettings, network: Network, input_tables: InputTables) -> GeneratorRows:
-    count = network.case_generators
-    rows = read_rows(settings.table, GeneratorRow, "generators.table", input_tables, max(count, MAX_DEVICES))
+def read_generator_rows(
+    settings: GeneratorSettings, network: Network, input_tables: InputTables, commits: bool = False
+) -> GeneratorRows:
+    """Unless the run `commits` units, a table's columns about commitment are left out, whatever they hold."""
+    count, model = network.case_generators, GeneratorRow if commits else DispatchRow
+    rows = read_rows(settings.table, model, "generators.table", input_tables, max(count, MAX_DEVICES))
     seen: dict[int, str] = {}
     for label, row in rows:
         if row.generator > count:

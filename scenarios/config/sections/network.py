@@ -1,6 +1,7 @@
 """Changes to the case: its generators and limits, and the price of failing to balance it."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -44,7 +45,7 @@ class Cost(Section):
         return self
 
 
-class GeneratorRow(Cost):
+class DispatchRow(Cost):
     generator: Annotated[int, Field(ge=1)]
     """Its row in the case, from 1. A key left out, or an empty cell, changes nothing."""
     in_service: bool | None = None
@@ -65,6 +66,46 @@ class GeneratorRow(Cost):
     """Its reactive ramp limit."""
     participation: NonNegative | None = None
     """Its weight in sharing the plant's imbalance. If any row gives one, generators without one take no share."""
+
+
+class GeneratorRow(DispatchRow):
+    initial_h: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
+    """The hours for which it has been on (+) or off (−) before the run. This key and those below it are for
+    `unit_commitment`. Default: it is on, and free to stop."""
+    must_run: bool | None = None
+    """Whether it runs whenever it is available."""
+    min_up_h: NonNegative | None = None
+    """The least time for which it runs once started."""
+    min_down_h: NonNegative | None = None
+    """The least time for which it stays off once stopped."""
+    startup_cost: NonNegative | None = None
+    """The cost of a start, in $. Default: the case's."""
+    startup_points: Annotated[tuple[tuple[NonNegative, NonNegative], ...], BeforeValidator(_points)] | None = None
+    """Instead, the cost of a start by the time off, as `[[at least this many hours, $], …]`; in a table file,
+    `0:400 8:700 48:1000`."""
+    shutdown_cost: NonNegative | None = None
+    """The cost of a stop, in $. Default: the case's."""
+    startup_mw: NonNegative | None = None
+    """Its greatest output in the first commitment step after a start. Default: its minimum output or its ramp in one
+    step, whichever is greater."""
+    shutdown_mw: NonNegative | None = None
+    """Its greatest output in the last commitment step before a stop. The default is the same."""
+    fast_start: bool | None = None
+    """Whether it can be started and stopped within the day. Default: see `unit_commitment.fast_start_h`."""
+
+    @model_validator(mode="after")
+    def _commitment_agrees(self) -> Self:
+        if self.initial_h == 0:
+            raise ValueError("initial_h is 0; give the hours on as a positive number, or the hours off as a negative")
+        if self.initial_h is not None and self.initial_h < 0 and self.initial_mw:
+            raise ValueError("initial_h says that it is off, but initial_mw is not 0; change one of them")
+        if self.startup_points is not None:
+            if self.startup_cost is not None:
+                raise ValueError("give either startup_cost or startup_points")
+            rising = all(a[0] < b[0] and a[1] <= b[1] for a, b in pairwise(self.startup_points))
+            if not (self.startup_points and rising):
+                raise ValueError("startup_points must list rising hours off, with costs that do not fall")
+        return self
 
 
 GeneratorRows = Annotated[
