@@ -1,7 +1,4 @@
-"""What depends on the time of day: γ, and the return of storage to its starting energy.
-
-A day is 24 hours counted from the run's start. The last one ends with the run.
-"""
+"""What depends on the time of day: γ, and the return of storage to its starting energy."""
 
 import numpy as np
 
@@ -10,9 +7,9 @@ from forecasts.forecaster import Forecast
 from grid.arrays import Floats
 from opf.model.problem import EnergyGoal
 from scenarios.config.sections.controller import ControllerSettings
+from scenarios.config.sections.time import DAY_H, day_ends_h
 from scenarios.series import SAME_TIME_H
 
-DAY_H = 24.0
 PAPER_SCHEDULE = ((15.0, 1e2), (17.0, 1e3), (19.0, 1e4), (21.0, 1e5), (24.0, 1e6))  # (until hour, γ)
 
 
@@ -28,15 +25,9 @@ def scheduled_gamma(settings: ControllerSettings, horizon_end_h: float) -> float
     return next((value for until_h, value in schedule if hour < until_h), schedule[-1][1])
 
 
-def day_ends_h(system: System) -> Floats:
-    """Each on the edge of a step."""
-    steps = np.round(np.arange(DAY_H, system.duration_h + DAY_H, DAY_H) / system.step_h)
-    return np.unique(np.minimum(steps * system.step_h, system.duration_h))
-
-
 def day_around(system: System, time_h: float) -> tuple[float, float]:
     """The start and end of the day that holds a time within the run."""
-    edges = np.append(0.0, day_ends_h(system))
+    edges = np.append(0.0, day_ends_h(system.duration_h, system.step_h))
     day = np.searchsorted(edges, time_h + SAME_TIME_H) - 1
     return float(edges[day]), float(edges[day + 1])
 
@@ -55,7 +46,7 @@ def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floa
 
 def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[EnergyGoal, ...]:
     """The starting energy at each day's end in the horizon; at the horizon's end, within reach of it by the next."""
-    home, ends, last = system.initial_mwh, day_ends_h(system), edges_h[-1]
+    home, ends, last = system.initial_mwh, day_ends_h(system.duration_h, system.step_h), edges_h[-1]
     at_day_end = abs(edges_h[1:, None] - ends).min(axis=1) < SAME_TIME_H
     goals = [elastic_goal(system, int(step), home, home) for step in np.flatnonzero(at_day_end)]
     if not at_day_end[-1] and last < ends[-1]:

@@ -21,7 +21,7 @@ COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
 
 @lru_cache(maxsize=4)
 def devices_of(problem: HorizonProblem) -> tuple[DeviceKind, ...]:
-    return tuple(kind(problem) for kind in KINDS)
+    return tuple(kind(problem) for kind in KINDS if kind.FLEET is None or problem.get(kind.FLEET) is not None)
 
 
 def united(parts: Iterable[Values]) -> Values:

@@ -55,6 +55,7 @@ class Layout:
 class DeviceKind:
     """All the devices of one kind in one problem."""
 
+    FLEET: ClassVar[str | None] = None  # its configuration key, if a problem without that fleet can leave it out
     INJECTS: ClassVar[dict[str, complex]] = {}  # the MVA that one unit of each quantity puts into the device's bus
     HOLDS_INJECTION: ClassVar[bool] = False  # whether it keeps its power in a wind scenario or after an outage
     LINKS: ClassVar[dict[str, str]] = {}  # what a message calls each group of its rows
@@ -78,9 +79,13 @@ class DeviceKind:
         """What a message calls one device."""
         return f"bus {self.network.buses.number[self.bus[device]]}"
 
+    def injects(self, quantity: str) -> Complexes | complex:
+        """The entry of `INJECTS`, unless that varies by step or by device."""
+        return self.INJECTS[quantity]
+
     def at_bus(self, quantity: str) -> dict[str, Any]:
         """The arguments by which the builder injects a quantity at its devices' buses."""
-        return {"block": np.arange(self.problem.steps)[:, None], "bus": self.bus, "injection": self.INJECTS[quantity]}
+        return {"block": np.arange(self.problem.steps)[:, None], "bus": self.bus, "injection": self.injects(quantity)}
 
     def formulate(self, builder: ProgramBuilder, layout: Layout) -> None:
         """Add its variables and links, in p.u., and enter them in the layout."""
@@ -91,7 +96,7 @@ class DeviceKind:
 
     def injection_mva(self, dispatch: Dispatch) -> Complexes:
         none = np.zeros((self.problem.steps, len(self.bus)), complex)
-        return sum((sign * dispatch.get(name, 0.0) for name, sign in self.INJECTS.items()), none)
+        return sum((self.injects(name) * dispatch.get(name, 0.0) for name in self.INJECTS), none)
 
     def hourly_costs(self, dispatch: Dispatch) -> Values:
         """Each of `COSTS` in each step, in $/h."""

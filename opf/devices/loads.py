@@ -1,4 +1,7 @@
-"""The load at each bus, and the part of it that is shed. Load is shed at its own power factor."""
+"""The load at each bus, and the part of it that is shed. Load is shed at its own power factor.
+
+A kind that changes the load takes its part out of the plant's reach by `unsheddable_mw`, and restates the load columns.
+"""
 
 from typing import ClassVar
 
@@ -17,7 +20,7 @@ class LoadKind(DeviceKind):
     INJECTS: ClassVar = {"unserved_mva": 1}
     SET_POINTS = ("shed_mw",)
     COSTS = ("unserved_cost",)
-    COLUMNS: ClassVar = {"buses": "load_mw load_mvar unserved_mw unserved_mvar"}
+    COLUMNS: ClassVar = {"buses": "load_mw load_mvar unserved_mw unserved_mvar", "steps": "base_load_mw"}
     TROUBLES: ClassVar = {"unserved_mw": "of load was shed"}
 
     def __init__(self, problem: HorizonProblem) -> None:
@@ -57,7 +60,7 @@ class LoadKind(DeviceKind):
 
     def responses(self, state: Values, step: int, participation: Floats) -> list[Response]:
         shed, ratio, none = state["unserved_mva"].real, self.mva_per_mw[step].imag, 0.0 * self.bus
-        served = np.maximum(self.demand_mva[step].real - shed, 0)
+        served = np.maximum(self.demand_mva[step].real - shed - state.get("unsheddable_mw", 0), 0)
         return [
             (BalancingOrder.RESTORE_LOAD, "unserved_mva", Balancers(self.bus, shed, none, shed, ratio)),
             (BalancingOrder.SHED_LOAD, "unserved_mva", Balancers(self.bus, served, served, none, ratio)),
@@ -73,7 +76,7 @@ class LoadKind(DeviceKind):
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         load, shed = self.demand_mva[0], dispatch.unserved_mva[0]
         buses = {"load_mw": load.real, "load_mvar": load.imag, "unserved_mw": shed.real, "unserved_mvar": shed.imag}
-        return {"buses": buses, "steps": {"load_mw": load.real.sum()}}
+        return {"buses": buses, "steps": dict.fromkeys(("load_mw", "base_load_mw"), load.real.sum())}
 
     def summary(self, energy_mwh: Values, final: Values) -> Values:
         return {"load_mwh": energy_mwh["load_mw"], "unserved_mwh": energy_mwh["unserved_mw"]}

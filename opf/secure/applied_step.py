@@ -47,7 +47,7 @@ class AppliedStep:
     def held(self) -> list[tuple[DeviceKind, complex]]:
         """The injections that stay as they are in every disturbance: a kind of device, and 1 or 1j for P or Q."""
         kinds = [kind for kind in devices_of(self.problem) if kind.HOLDS_INJECTION]
-        return [(kind, part) for kind in kinds for part in (1, 1j) if {part, -part} & set(kind.INJECTS.values())]
+        return [(kind, part) for kind in kinds for part in (1, 1j) if injected_shares(kind, part)]
 
     @cached_property
     def movable(self) -> Bools:
@@ -106,6 +106,13 @@ class AppliedStep:
         """(buses,) the part of that which is no decision: the load that is served, and any surplus."""
         idle = {name: 0.0 for kind, _ in self.held for name in kind.INJECTS}
         return -self.steady_injection_mva(dispatch.changed(**idle), network)
+
+
+def injected_shares(kind: DeviceKind, part: complex) -> dict[str, Floats]:
+    """The active or reactive power that one unit of each quantity injects in the first step, where that is not 0."""
+    shape = kind.problem.steps, len(kind.bus)
+    shares = {name: np.broadcast_to(kind.injects(name) / part, shape)[0].real for name in kind.INJECTS}
+    return {name: share for name, share in shares.items() if share.any()}
 
 
 @lru_cache(maxsize=2)  # every outage is screened at the same dispatch

@@ -23,7 +23,7 @@ from opf.horizon.formulation import add_horizon
 from opf.model.solution import Dispatch
 from opf.program import Program
 from opf.program.builder import ProgramBuilder, Term, VoltageTerm
-from opf.secure.applied_step import AppliedStep
+from opf.secure.applied_step import AppliedStep, injected_shares
 from opf.secure.headroom import Levels, add_levels
 from opf.secure.outages import holds_voltage, with_looser_voltages
 from opf.secure.requirement import Disturbance
@@ -170,8 +170,8 @@ def _add_member(
     )
     copies = []
     for kind, part in step.held:
-        sizes = [builder.greatest(quantity) for _, quantity in _injection_terms(layout, kind, part)]
-        most = (1 + _WIDENING) * np.max(sizes, axis=0)
+        sizes = [abs(share) * builder.greatest(quantity) for share, quantity in _injection_terms(layout, kind, part)]
+        most = (1 + _WIDENING) * np.sum(sizes, axis=0)
         copies.append(builder.add_quantity(most > 0, -most, most, block=block, bus=kind.bus, injection=part))
 
     widening = 0.0 if first else _WIDENING
@@ -199,8 +199,7 @@ def _add_member(
 
 def _injection_terms(layout: Layout, kind: DeviceKind, part: complex) -> list[Term]:
     """A kind's active or reactive injection in the first step."""
-    shares = {name: (sign / part).real for name, sign in kind.INJECTS.items()}
-    return [(share, layout[name][0]) for name, share in shares.items() if share]
+    return [(share, layout[name][0]) for name, share in injected_shares(kind, part).items()]
 
 
 def _reach(step: AppliedStep) -> Floats:

@@ -20,6 +20,7 @@ from sim.output.folder import plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
 from sim.output.result import Result, load_result
 from sim.output.store import FolderStore, Store
+from sim.output.tables import with_own_names
 from sim.recording.summary import Summary, totals, unfinished
 
 
@@ -98,7 +99,8 @@ def _run(
 def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
     world, cadence = loop.world, loop.cadence
     summary = totals(steps, cadence, loop.system, world, loop.plant.state)
-    actual = steps.groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
+    base_mw = with_own_names(steps).base_load_mw.fillna(steps.load_mw)  # steps that format 1 wrote have none
+    actual = steps.assign(load_mw=base_mw).groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
     regular = plans[plans.step % cadence.ratio == 0]
     summary["forecast_error"] = error_by_lead(regular, actual, world.config.time.step_h)
     if loop.system.security is not None:

@@ -12,12 +12,13 @@ from opf.horizon.translation import with_dead_buses_priced
 from opf.model.solution import Solution
 from scenarios.world import World
 from sim.clock import Cadence
-from sim.output.tables import Schemas, own_name
+from sim.output.tables import COLUMNS, Schemas, own_name
 from sim.plant import Outcome
 from sim.recording.violations import ViolationLog, broken_limits
 
 DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
 TROUBLES = united(kind.TROUBLES for kind in KINDS)
+_NO_DEVICES = {column: 0.0 for kind in KINDS for column in kind.COLUMNS.get("steps", "").split()}
 
 Columns = dict[str, Any]
 
@@ -36,13 +37,16 @@ class Recorder:
     ) -> dict[str, pa.Table]:
         """`solve_s` is None in a step that carries on with an earlier decision."""
         problem, dispatch, time_h = outcome.problem, outcome.dispatch, self.cadence.time_h(step)
-        rows = self._network_rows(outcome, decision)
+        rows: dict[str, Columns] = {name: {} for name in COLUMNS} | self._network_rows(outcome, decision)
         for kind in devices_of(problem):
             for table, columns in kind.rows(dispatch).items():
-                rows[table] = rows.get(table, {}) | columns
+                rows[table] = rows[table] | columns
         sums = from_each_kind(problem, lambda kind: kind.totals(dispatch)) | itemised_cost(problem, dispatch)
         totals = (
-            rows["steps"] | {name: values[0] for name, values in sums.items()} | _decision_totals(decision, solve_s)
+            _NO_DEVICES
+            | rows["steps"]
+            | {name: values[0] for name, values in sums.items()}
+            | _decision_totals(decision, solve_s)
         )
         troubled = any(totals[column] > DEGRADED_MW for column in TROUBLES) or outcome.power_flow != "converged"
         time, status = self.world.time_at(time_h), "degraded" if troubled or decision.fallback else "ok"
@@ -120,4 +124,10 @@ def _plan_rows(plan: Plan | None, outcome: Outcome) -> Columns:
         return {}
     when = {"lead": np.arange(len(plan.cost)), "time_h": plan.edges_h[:-1], "end_h": plan.edges_h[1:]}
     expected = {"load_mw": plan.load_mw, "wind_available_mw": plan.wind_available_mw.sum(axis=1), "cost": plan.cost}
-    return when | plan.costs | expected | from_each_kind(outcome.problem, lambda kind: kind.totals(plan.dispatch))
+    return (
+        _NO_DEVICES
+        | when
+        | plan.costs
+        | expected
+        | from_each_kind(outcome.problem, lambda kind: kind.totals(plan.dispatch))
+    )

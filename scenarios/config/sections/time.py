@@ -5,8 +5,10 @@ import re
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from grid.arrays import Floats
 from scenarios.config.schema import Positive, Section
 
 MAX_PLANT_STEPS = 1_000_000
@@ -38,6 +40,13 @@ def _known_zone(zone: str) -> str:
 
 Moment = Annotated[str, BeforeValidator(_moment)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
+DAY_H = 24.0
+
+
+def day_ends_h(duration_h: float, step_h: float) -> Floats:
+    """A day is 24 hours counted from the run's start, to the nearest step. The last one ends with the run."""
+    steps = np.round(np.arange(DAY_H, duration_h + DAY_H, DAY_H) / step_h)
+    return np.unique(np.minimum(steps * step_h, duration_h))
 
 
 def whole_multiple(length: float, of: float) -> bool:
