@@ -88,7 +88,7 @@ class ProgramBuilder:
         *,
         block: Ints | int = -1,
         bus: Ints | int = 0,
-        injection: complex = 0j,
+        injection: Complexes | complex = 0j,
     ) -> Ints:
         """A quantity with one variable between each two kinks of its cost. Convexity fills them in order."""
         lower, upper = (np.broadcast_to(bound, present.shape)[..., None] for bound in (lower, upper))
@@ -111,7 +111,7 @@ class ProgramBuilder:
             polynomial[..., 2:3],
             np.asarray(block)[..., None],
             np.asarray(bus)[..., None],
-            injection,
+            np.asarray(injection)[..., None],
         )
         passed = (costs.jumps * np.maximum(lower - costs.kinks, 0)).sum(axis=-1)
         self.constant += float((polynomial[..., 0] + passed)[present].sum())
