@@ -6,6 +6,7 @@ from functools import lru_cache
 from grid.arrays import Complexes
 from grid.flows import sum_at_buses
 from opf.devices.dc_lines import DcLineKind
+from opf.devices.flexible import FlexibleKind
 from opf.devices.generators import GeneratorKind
 from opf.devices.kind import DeviceKind
 from opf.devices.loads import LoadKind
@@ -15,7 +16,7 @@ from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 
-KINDS: tuple[type[DeviceKind], ...] = (GeneratorKind, DcLineKind, RenewableKind, StorageKind, LoadKind)
+KINDS: tuple[type[DeviceKind], ...] = (GeneratorKind, DcLineKind, RenewableKind, StorageKind, LoadKind, FlexibleKind)
 COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
 
 

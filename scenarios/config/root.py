@@ -11,6 +11,7 @@ from scenarios.config.sections.commitment import UnitCommitmentOrOff
 from scenarios.config.sections.controller import ControllerSettings
 from scenarios.config.sections.devices import Placement, Renewable, Storage
 from scenarios.config.sections.events import EventSettings
+from scenarios.config.sections.flexible import FlexibleDemand
 from scenarios.config.sections.forecast import QUANTITIES, ForecastSettings
 from scenarios.config.sections.network import GeneratorSettings, Limits, ShortagePrices
 from scenarios.config.sections.profiles import Load
@@ -48,6 +49,8 @@ class Config(Section):
     """Solar sites. They work as wind does, and follow the wind sites in the result tables."""
     storage: Storage = Field(default_factory=Storage)
     """Storage units."""
+    flexible_demand: FlexibleDemand = Field(default_factory=FlexibleDemand)
+    """Load that can be curtailed at its own price, or shifted within a day."""
     generators: GeneratorSettings = Field(default_factory=GeneratorSettings)
     """Costs, ramps, participation and schedules."""
     limits: Limits = Field(default_factory=Limits)

@@ -72,7 +72,8 @@ def test_a_released_wind_plan_reports(stored):
 
 
 def test_the_manual_names_every_column_key_and_public_name():
-    results, architecture = ((DOCS / f"{page}.md").read_text(encoding="utf-8") for page in ("results", "architecture"))
+    results = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md") if page.stem != "configuration")
+    architecture = (DOCS / "architecture.md").read_text(encoding="utf-8")
     summary = sim.simulate(RELEASED / "format_1/run").summary
     assert [name for names in (*COLUMNS.values(), summary) for name in names if f"`{name}`" not in results] == []
     assert [name for name in sim.__all__ + controllers.__all__ if f"`{name}`" not in architecture] == []
