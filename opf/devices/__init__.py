@@ -35,8 +35,11 @@ def from_each_kind(problem: HorizonProblem, ask: Callable[[DeviceKind], Values])
 
 def itemised_cost(problem: HorizonProblem, dispatch: Dispatch) -> Values:
     """The dollars of each of `COST_ITEMS` in each step. Penalties that only steer a plan are not among them."""
-    hourly = [kind.hourly_costs(dispatch) for kind in devices_of(problem)]
-    return {item: problem.step_h * sum(costs.get(item, 0.0) for costs in hourly) for item in COST_ITEMS}
+    dollars = dict.fromkeys(COST_ITEMS, 0.0 * problem.step_h)
+    for kind in devices_of(problem):
+        for item, hourly in kind.hourly_costs(dispatch).items():
+            dollars[item] = dollars[item] + problem.step_h * hourly.sum(axis=1)
+    return dollars
 
 
 def bus_injection_mva(problem: HorizonProblem, dispatch: Dispatch) -> Complexes:

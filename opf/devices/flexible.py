@@ -114,7 +114,7 @@ class FlexibleKind(DeviceKind):
         paid = self.loads.curtail_price_per_mwh * dispatch["curtailed_mw"]
         paid = paid + self.loads.shift_price_per_mwh * np.maximum(dispatch["shifted_mw"], 0)
         unreturned = self._owing_costs()(dispatch["owed_mwh"]) * self.ends_day / self.hours
-        return {"flexibility_cost": (paid + unreturned).sum(axis=1)}
+        return {"flexibility_cost": paid + unreturned}
 
     def penalty(self, dispatch: Dispatch) -> float:
         return float((self._owing_costs()(dispatch["owed_mwh"]) * ~self.ends_day).sum())

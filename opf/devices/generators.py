@@ -127,13 +127,13 @@ class GeneratorKind(DeviceKind):
 
         def fuel(p_mw: Floats) -> Floats:
             outputs = {"p_mw": p_mw, "q_mvar": dispatch.q_mvar}
-            return np.sum([curve(outputs[name]) * self.running for name, curve in self.curves.items()], axis=(0, 2))
+            return np.sum([curve(outputs[name]) * self.running for name, curve in self.curves.items()], axis=0)
 
         surplus, shortage = dispatch.surplus_mw, self.problem.shortage
-        reserve = (dispatch.get("reserve_cost_per_h", 0.0) + np.zeros(surplus.shape)).sum(axis=1)
+        reserve = dispatch.get("reserve_cost_per_h", 0.0) + np.zeros(surplus.shape)
         costs = {"cost": fuel(dispatch.p_mw - surplus), "reserve_cost": reserve}
         if shortage is not None and surplus.any():
-            costs["surplus_cost"] = fuel(dispatch.p_mw) - costs["cost"] + shortage.surplus_price * surplus.sum(axis=1)
+            costs["surplus_cost"] = fuel(dispatch.p_mw) - costs["cost"] + shortage.surplus_price * surplus
         return costs
 
     def excesses(self, dispatch: Dispatch) -> Values:

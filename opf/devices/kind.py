@@ -99,7 +99,7 @@ class DeviceKind:
         return sum((self.injects(name) * dispatch.get(name, 0.0) for name in self.INJECTS), none)
 
     def hourly_costs(self, dispatch: Dispatch) -> Values:
-        """Each of `COSTS` in each step, in $/h."""
+        """Each of `COSTS` in $/h, (steps, devices). Settlement charges each device its own."""
         return {}
 
     def penalty(self, dispatch: Dispatch) -> float:

@@ -48,7 +48,7 @@ class LoadKind(DeviceKind):
         return (dispatch.unserved_mva - self.demand_mva + 0j) * self.energised
 
     def hourly_costs(self, dispatch: Dispatch) -> Values:
-        return {"unserved_cost": self.price * np.maximum(dispatch.unserved_mva.real, 0).sum(axis=1)}
+        return {"unserved_cost": self.price * np.maximum(dispatch.unserved_mva.real, 0)}
 
     @classmethod
     def set_points(cls, planned: Values) -> Values:
