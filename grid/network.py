@@ -138,8 +138,9 @@ class DcLines:
 @dataclass(frozen=True, eq=False)
 class Islands:
     label: Ints  # (buses,) the island of each bus
-    energised: Bools  # (buses,) its island has a generator in service; wind and storage cannot hold a voltage
+    energised: Bools  # (buses,) a generator or a DC line holds its island's voltage, which wind and storage cannot
     references: Ints  # one bus of each energised island, whose angle is 0
+    feeding: Bools  # (generators,) the converters that supply an island which has no generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,11 +170,32 @@ class Network:
         ends = (branches.from_bus[closed], branches.to_bus[closed])
         _, label = connected_components(coo_array((np.ones(closed.sum()), ends), (len(buses),) * 2), directed=False)
         running = generators.in_service & buses.in_service[generators.bus] & ~self.is_converter
+        feeding = self._feeding_converters(label, running)
+        running |= feeding
         energised = np.isin(label, label[generators.bus[running]])
         capacity = np.bincount(generators.bus[running], generators.p_max_mw[running], len(buses))
         best_first = np.lexsort((-capacity, ~buses.is_reference))
         references = best_first[np.unique(label[best_first], return_index=True)[1]]
-        return Islands(label, energised, references[energised[references]])
+        return Islands(label, energised, references[energised[references]], feeding)
+
+    def _feeding_converters(self, label: Ints, machines: Bools) -> Bools:
+        """DC lines feed an island if one of its converters has a reactive range, and they can match its load."""
+        fleet, lines, feeding = self.generators, self.dc_lines, np.zeros(len(self.generators), bool)
+        near, far = np.append(lines.sending, lines.receiving), np.append(lines.receiving, lines.sending)
+        island, connected = label[fleet.bus], fleet.in_service & self.buses.in_service[fleet.bus]
+        load_mw = np.maximum(np.bincount(label, self.buses.load_mva.real), 0)
+        while len(near):  # an island that is fed can feed the next
+            alive = np.isin(island, island[machines | feeding])
+            rows = near[connected[near] & connected[far] & alive[far] & ~alive[near]]
+            least, most, regulating = (
+                np.bincount(island[rows], values[rows], len(load_mw))
+                for values in (fleet.p_min_mw, fleet.p_max_mw, fleet.q_max_mvar > fleet.q_min_mvar)
+            )
+            rows = rows[((regulating > 0) & (most > 0) & (least <= load_mw))[island[rows]]]
+            if not len(rows):
+                break
+            feeding[rows] = True
+        return feeding
 
     @cached_property
     def live_branches(self) -> Bools:

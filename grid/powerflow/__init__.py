@@ -59,7 +59,7 @@ def power_flow(
     Give any of the four arrays a leading axis to solve a batch. `voltage_pu` is the start, and its magnitude is the
     set-point wherever a generator is live. Each island's imbalance goes to the groups `before`, then to its generators
     by `participation` (by default their capacity), within `p_range_mw` (by default their limits), then to the groups
-    `after`. DC-line converters keep their power.
+    `after`. DC-line converters keep their power, except as the last resort of an island that has no generator.
     """
     from grid.powerflow.newton import solve_cases
 
@@ -133,7 +133,7 @@ def _generator_groups(
 ) -> tuple[Balancers, Balancers]:
     """The generators within their limits, and the same without limits for what nothing else can take."""
     fleet, label = network.generators, network.islands.label[network.generators.bus]
-    free = network.live_machines
+    free = network.live_machines | network.islands.feeding
 
     def or_else(weight: Floats, default: Floats) -> Floats:
         """An island whose weights are all zero must still balance."""
@@ -143,7 +143,7 @@ def _generator_groups(
     if participation is not None:
         weight = or_else(np.maximum(participation, 0), weight)
     endless = np.full(len(fleet), np.inf)
-    within_limits = Balancers(fleet.bus, weight, p_range_mw[1] - p_mw, p_mw - p_range_mw[0])
+    within_limits = Balancers(fleet.bus, weight * network.live_machines, p_range_mw[1] - p_mw, p_mw - p_range_mw[0])
     return within_limits, Balancers(fleet.bus, weight, endless, endless)
 
 

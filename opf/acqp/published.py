@@ -188,7 +188,7 @@ def _narrowed(value: Floats, lower: Floats, upper: Floats, scale: Floats) -> tup
 def _slack_generators(network: Network) -> Bools:
     """Those at each island's reference bus, or all of an island whose reference has none."""
     bus, label = network.generators.bus, network.islands.label
-    free = network.live_machines
+    free = network.live_machines | network.islands.feeding
     at_reference = free & np.isin(bus, network.islands.references)
     return at_reference | (free & ~np.isin(label[bus], label[bus[at_reference]]))
 

@@ -4,14 +4,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from opf.devices.kind import DeviceKind, Layout
+from grid.arrays import Floats
+from grid.powerflow import Balancers
+from opf.devices.kind import BalancingOrder, DeviceKind, Layout
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder
 
+_SETTLED_MW = 1e-5
+_UNLIMITED_MW = 1e6  # stands for an infinite limit
+
 
 class DcLineKind(DeviceKind):
+    """A line between two islands helps either to balance, but only as far as the other can follow."""
+
     LINKS: ClassVar = {"dc_line": "the transfer of"}
     COLUMNS: ClassVar = {"dc_lines": "dc_line in_service p_from_mw q_from_mvar p_to_mw q_to_mvar"}
 
@@ -34,6 +41,49 @@ class DcLineKind(DeviceKind):
         lines, p = self.lines, dispatch.p_mw
         lost = (1 - lines.loss_factor) * p[:, lines.sending] + p[:, lines.receiving] + lines.loss_mw
         return {"transfer": abs(lost) * self.running}
+
+    def _flow_range_mw(self, state: Values) -> Floats:
+        """(2, lines) the least and the greatest flow at the sending end."""
+        fleet, sending = self.network.generators, self.lines.sending
+        limits = np.clip([-fleet.p_max_mw[sending], -fleet.p_min_mw[sending]], -_UNLIMITED_MW, _UNLIMITED_MW)
+        return state.get("dc_flow_range_mw", limits)
+
+    def converter_room(self, state: Values) -> list[tuple[BalancingOrder, Balancers]]:
+        """When and how far each end can move its `p_mw` in the plant's step. The other end must then follow."""
+        lines, islands = self.lines, self.network.islands
+        if not len(lines):
+            return []
+        bus, flow, kept = self.network.generators.bus, -state["p_mw"][lines.sending], 1 - lines.loss_factor
+        least, most = self._flow_range_mw(state)
+        # One power flow takes a line no further than to rest, so that `followed` can tell a cut from a rise.
+        less = flow - np.where(flow > _SETTLED_MW, np.maximum(least, 0), least)
+        more = np.where(flow < -_SETTLED_MW, np.minimum(most, 0), most) - flow
+        joins = self.running[0] & (islands.label[self.bus] != islands.label[bus[lines.receiving]])
+        weight, up, down = np.zeros((3, len(bus)))
+        weight[lines.sending] = weight[lines.receiving] = joins * (most - least)
+        up[lines.sending], up[lines.receiving] = less, kept * more
+        down[lines.sending], down[lines.receiving] = more, kept * less
+        return [
+            (BalancingOrder.FEEDING_DC_LINES, Balancers(bus, weight * islands.feeding, up, down)),
+            (BalancingOrder.DC_LINES, Balancers(bus, weight * ~islands.feeding, up, down)),
+        ]
+
+    def followed(self, before: Values, after: Values) -> Values:
+        """Both ends take the flow that one of them moved to. A cut prevails over a rise, and is not undone."""
+        if not len(self.lines):
+            return {}
+        lines, kept, p = self.lines, 1 - self.lines.loss_factor, before["p_mw"].copy()
+        flow, moved = -p[lines.sending], (after["p_mw"] - p)
+        moves = np.array([-moved[lines.sending], moved[lines.receiving] / kept]) * self.running[0]
+        if not (active := abs(moves) > _SETTLED_MW).any():
+            return {}
+        wanted = flow + moves
+        chosen = np.where(active, abs(wanted), np.inf).argmin(axis=0)
+        new = np.where(active.any(axis=0), wanted[chosen, np.arange(len(lines))], flow)
+        (least, most), cut = self._flow_range_mw(before), abs(new) < abs(flow)
+        p[lines.sending], p[lines.receiving] = -new, (kept * new - lines.loss_mw) * self.running[0]
+        limits = [np.where(cut & (flow < 0), new, least), np.where(cut & (flow > 0), new, most)]
+        return {"p_mw": p, "dc_flow_range_mw": np.array(limits)}
 
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         columns = {"dc_line": 1 + np.arange(len(self.lines)), "in_service": self.running[0]}

@@ -31,9 +31,11 @@ class BalancingOrder(IntEnum):
     RESTORE_LOAD = auto()
     USE_SURPLUS = auto()
     GOVERNORS = auto()  # the power flow's own turn: generators by their participation factors
+    FEEDING_DC_LINES = auto()  # in an island that has no generator
     RENEWABLES = auto()
     OTHER_GENERATORS = auto()
     STORAGE = auto()
+    DC_LINES = auto()
     SHED_LOAD = auto()
     SPILL = auto()
 

@@ -13,6 +13,7 @@ from opf.devices import devices_of, from_each_kind
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
+from sim.plant.flow import Request
 from sim.plant.rescue import FlowStatus, settle
 
 
@@ -35,17 +36,22 @@ class Plant:
     def operate(self, actual: HorizonProblem, points: SetPoints) -> Outcome:
         """Carry out set-points for one step, as far as the devices and the network allow."""
         _check(points, actual)
+        return self.move_on(*settle(self.request(actual, points)))
+
+    def request(self, actual: HorizonProblem, points: SetPoints) -> Request:
+        """The set-points, capped at what each device can do."""
         network = reduce(lambda network, kind: kind.operated(network, points), devices_of(actual), actual.network)
         problem = actual if network is actual.network else replace(actual, networks=(network,))
         asked: Values = from_each_kind(problem, lambda kind: kind.capped(points))
         asked["voltage_pu"] = np.asarray(points.voltage_pu, complex)
         participation = self.participation if points.participation is None else np.asarray(points.participation)
-        return self.move_on(*settle(problem, asked, participation))
+        return Request(problem, asked, participation, self.state.get("voltage_pu"))
 
     def move_on(self, problem: HorizonProblem, dispatch: Dispatch, power_flow: FlowStatus = "converged") -> Outcome:
         """Go to the end of a step whose power flow is solved."""
         dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.settled(dispatch)))
         self.state = from_each_kind(problem, lambda kind: kind.measured(dispatch))
+        self.state["voltage_pu"] = dispatch.voltage_pu[0]
         return Outcome(problem, dispatch, power_flow)
 
 

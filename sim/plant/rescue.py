@@ -1,84 +1,100 @@
-"""Finds a state for the plant whatever happens: by cutting off load, or by a blackout, if the power flow fails."""
+"""Finds a state for the plant whatever happens. Where the set-points give none, it takes the least action that does."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
-from grid.arrays import Bools, Complexes, Floats
-from opf.devices import fixed_injection_mva
-from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder
-from opf.horizon.balancing import balance_step, movers_of
+from grid.arrays import Bools
+from grid.network import Network
+from opf.devices import devices_of
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
+from sim.plant.continuation import find_state, planned_start
+from sim.plant.flow import Request, balanced, one_step
 
-# After a power flow that diverged, the step is the state found with load shed, or with the island dead.
-FlowStatus = Literal["converged", "shed_load", "blackout"]
+FlowStatus = Literal["converged", "redispatched", "shed_load", "blackout"]  # from the mildest action to the gravest
 
-_COLLAPSED_PU = 0.5  # below this, a solution is on the unstable side of the nose curve
-_EMERGENCY_SHEDDING = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9)  # fractions of an island's load, tried in turn
-
-
-def settle(
-    problem: HorizonProblem, asked: Values, participation: Floats
-) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
-    """The step with its network as it ends up, and its state. Each island is rescued on its own."""
-    if (state := _balanced(problem, asked, participation)) is not None:
-        return problem, _one_step(state), "converged"
-    label, generator_bus = problem.network.islands.label, problem.network.generators.bus
-    start, lost, dead = asked["voltage_pu"].copy(), np.zeros(len(label), complex), np.zeros(len(label), bool)
-    for island in label[problem.network.islands.references]:
-        inside = label == island
-        rescue = _rescue(_running_only(problem, inside[generator_bus]), asked, participation)
-        if rescue is None:
-            dead |= inside
-        else:
-            start[inside], lost[inside] = rescue[0][inside], rescue[1][inside]
-    problem = _running_only(problem, ~dead[generator_bus])
-    state = _balanced_without(lost, problem, asked | {"voltage_pu": start}, participation)
-    if state is None:  # islands that stand alone can still fail together, through the DC lines between them
-        nothing = {name: np.zeros_like(values) for name, values in asked.items()}
-        return _running_only(problem, np.zeros(len(generator_bus), bool)), _one_step(nothing), "blackout"
-    return problem, _one_step(state), "blackout" if dead.any() else "shed_load" if lost.any() else "converged"
+_SHED_MW = 1e-3  # less than this is the solver's tolerance
+_EVEN_SHEDDING = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)  # fractions of the load, should the optimisation fail
 
 
-def _balanced(problem: HorizonProblem, asked: Values, participation: Floats) -> Values | None:
-    """None if the power flow fails, or if the generators fall short even with all load shed."""
-    network, movers = problem.network, movers_of(problem, asked, 0, participation)
-    before = [mover for order, mover in movers if order < BalancingOrder.GOVERNORS]
-    after = [mover for order, mover in movers if order > BalancingOrder.GOVERNORS]
-    fixed = fixed_injection_mva(problem, _one_step(asked))[0]
-    flow, state = balance_step(network, fixed, asked, before, after, participation)
-    collapsed = (abs(flow.voltage_pu)[network.islands.energised] < _COLLAPSED_PU).any()
-    if not flow.converged or collapsed or np.maximum(flow.excess_mw, 0).sum() > NEGLIGIBLE_MW:
-        return None
-    dumped = np.maximum(-flow.excess_mw, 0)
-    return state | {name: state[name] + dumped for name in ("p_mw", "surplus_mw")}
+class _Part(NamedTuple):
+    """What became of some of the buses."""
+
+    inside: Bools
+    running: Bools  # (generators,) of those inside
+    state: Values | None  # None in a blackout
+    status: FlowStatus
 
 
-def _balanced_without(lost: Complexes, problem: HorizonProblem, asked: Values, participation: Floats) -> Values | None:
-    """With some load cut off for good."""
-    left, shed = problem.load_mva[0] - lost, asked["unserved_mva"]
-    asked = asked | {"unserved_mva": np.where(shed.real > np.maximum(left.real, 0), left, shed)}
-    state = _balanced(replace(problem, load_mva=left[None]), asked, participation)
+def settle(request: Request) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
+    """The step with its network as it ends up, and its state. Trouble in one island leaves the others as they are."""
+    if (state := balanced(planned_start(request))) is not None:
+        return request.problem, one_step(state), "converged"
+    parts = [part for inside in _interconnections(request.problem.network) for part in _rescued(request, inside)]
+    running = np.any([np.zeros(len(request.participation), bool), *(part.running for part in parts)], axis=0)
+    order: tuple[FlowStatus, ...] = get_args(FlowStatus)
+    status = order[max((order.index(part.status) for part in parts), default=-1)]
+    return request.running_only(running).problem, one_step(_joined(request, parts)), status
+
+
+def _interconnections(network: Network) -> list[Bools]:
+    """The buses of each group of islands that DC lines join."""
+    label, lines = network.islands.label, network.dc_lines
+    groups, island = DisjointSet(label[network.islands.references]), label[network.generators.bus]
+    for ends in np.stack([island[lines.sending], island[lines.receiving]], axis=1)[
+        network.live_generators[lines.sending]
+    ]:
+        groups.merge(*ends)
+    return [np.isin(label, list(group)) for group in groups.subsets()]
+
+
+def _rescued(whole: Request, inside: Bools) -> list[_Part]:
+    """If islands cannot stand together, the DC lines between them are blocked and each is tried alone."""
+    request = whole.running_only(inside[whole.problem.network.generators.bus])
+    network = request.problem.network
+    state, status = _least_action(request) if network.islands.energised.any() else (None, "blackout")
+    islands = np.unique(network.islands.label[inside])
+    if state is not None or len(islands) == 1:
+        return [_Part(inside, network.live_generators & (state is not None), state, status)]
+    parts = [part for island in islands for part in _rescued(whole, network.islands.label == island)]
+    return [part._replace(status="redispatched") if part.status == "converged" else part for part in parts]
+
+
+def _least_action(request: Request) -> tuple[Values | None, FlowStatus]:
+    if (state := find_state(request)) is not None:
+        return state, "converged"
+    from sim.plant.redispatch import VOLTAGE_BANDS_PU, redispatched
+
+    request = planned_start(request)
+    for band in VOLTAGE_BANDS_PU:
+        if (state := redispatched(request, band)) is not None:
+            more_shed = (state["unserved_mva"] - request.asked["unserved_mva"]).real
+            shed = more_shed @ request.problem.network.islands.energised > _SHED_MW
+            return state, "shed_load" if shed else "redispatched"
+    for fraction in _EVEN_SHEDDING:
+        if (state := _with_load_cut(request, fraction)) is not None:
+            return state, "shed_load"
+    return None, "blackout"
+
+
+def _with_load_cut(request: Request, fraction: float) -> Values | None:
+    load, shed = request.problem.load_mva[0], request.asked["unserved_mva"]
+    lost = fraction * np.where(load.real >= 0, load, 0)
+    left = load - lost
+    asked = request.asked | {"unserved_mva": np.where(shed.real > np.maximum(left.real, 0), left, shed)}
+    state = balanced(replace(request, problem=replace(request.problem, load_mva=left[None]), asked=asked))
     return state and state | {"unserved_mva": state["unserved_mva"] + lost}
 
 
-def _rescue(problem: HorizonProblem, asked: Values, participation: Floats) -> tuple[Complexes, Complexes] | None:
-    """A start from which one island's power flow converges, and the least of its load that must be cut off."""
-    flat = np.where(problem.network.has_generator, abs(asked["voltage_pu"]), 1.0) + 0j
-    sheddable = np.where(problem.load_mva[0].real >= 0, problem.load_mva[0], 0)
-    for fraction in (0.0, *_EMERGENCY_SHEDDING):
-        for start in (asked["voltage_pu"], flat):
-            if _balanced_without(fraction * sheddable, problem, asked | {"voltage_pu": start}, participation):
-                return start, fraction * sheddable
-    return None
-
-
-def _running_only(problem: HorizonProblem, running: Bools) -> HorizonProblem:
-    return replace(problem, networks=(problem.network.running_only(running),))
-
-
-def _one_step(state: Values) -> Dispatch:
-    return Dispatch.of(**{name: values[None] for name, values in state.items()})
+def _joined(request: Request, parts: list[_Part]) -> Values:
+    """Each device takes its power from the part that holds its bus, and has none in a blackout."""
+    bus_of = {name: kind.bus for kind in devices_of(request.problem) for name in kind.INJECTS if name in request.asked}
+    state = dict(request.asked)
+    for name, bus in (bus_of | {"voltage_pu": np.arange(len(request.problem.network.buses))}).items():
+        solved = (part.inside[bus] * part.state[name] for part in parts if part.state is not None)
+        state[name] = sum(solved, np.zeros_like(state[name]))
+    return state

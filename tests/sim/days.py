@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import sim
 from scenarios.config.loading import load_config
 from scenarios.world import build_world
 
@@ -113,3 +114,15 @@ def _assert_buses_balance(result, network):
         taken = by_step(links[f"p_{end}_mw"] + 1j * links[f"q_{end}_mvar"])
         np.add.at(out.T, network.generators.bus[converters], taken.T)
     assert abs(out).max() < 1e-3
+
+
+def hours_of(network, count, **overrides):
+    """Some hours of a case at its own load, planned one at a time."""
+    time, controller = {"duration_h": count, "step_min": 60}, {"horizon_h": 1, "start": "flat"}
+    return _config({"network": network, "time": time, "load": {"profile": 1}, "controller": controller}, overrides)
+
+
+def lawful_run(config, **options):
+    result = sim.simulate(config, **options)
+    assert_lawful(result, config)
+    return result

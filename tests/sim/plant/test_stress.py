@@ -9,6 +9,7 @@ import sim
 from controllers import RecedingHorizon
 from opf import methods
 from opf.horizon import balancing
+from sim.plant import redispatch
 from tests.shared import audit_faults
 from tests.sim.days import assert_lawful, nine_bus, two_bus
 
@@ -108,12 +109,12 @@ def test_low_voltage_is_logged():
 
 
 def test_a_voltage_collapse_is_never_recorded_as_solved():
-    """The line carries at most V²/2x, which is 1,210 MW at the highest voltage allowed."""
+    """The line carries at most V²/2x, 1,210 MW at the highest voltage allowed, and the battery adds 50."""
     strong = {"table": [{"generator": 1, "p_max_mw": 3000, "q_max_mvar": 3000}]}
     jump = {"type": "load_step", "at_h": 0.5, "duration_h": 0.5, "factor": 15}
     result = run(two_bus([1, 1], generators=strong, events=[jump], controller__resolve_on_surprise=False))
     assert result.steps.power_flow.tolist() == ["converged", "shed_load", "converged", "converged"]
-    assert 290 < result.steps.unserved_mw[1] < 1000 and result.summary["diverged_steps"] == 1
+    assert 240 < result.steps.unserved_mw[1] < 245 and result.summary["diverged_steps"] == 1
 
 
 def test_a_power_flow_that_cannot_be_rescued_is_a_blackout(monkeypatch):
@@ -125,6 +126,7 @@ def test_a_power_flow_that_cannot_be_rescued_is_a_blackout(monkeypatch):
 
     done = []
     monkeypatch.setattr(balancing, "power_flow", failing)
+    monkeypatch.setattr(redispatch, "redispatched", lambda *_: None)
     result = run(two_bus([1, 1, 1]), progress=lambda step, _: done.append(step))
     assert result.steps.power_flow.tolist() == ["converged", "blackout", "converged"]
     assert result.steps.unserved_mw[1] == 100 and result.summary["status"] == "degraded"
