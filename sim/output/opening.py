@@ -1,7 +1,7 @@
 """Opens the place that a run writes to, and checks that an interrupted one may be resumed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -23,7 +23,13 @@ def open_store(out: Folder | None, config: Config, summary: Summary, may_hold_fi
         return
     folder = user_path(out)
     with claimed(folder, may_hold_files):
-        yield FolderStore(folder, bundle(config), summary)
+        store = FolderStore(folder, bundle(config), summary)
+        try:
+            yield store
+        except BaseException:
+            with suppress(OSError):  # the first error is the one to report
+                store.write()
+            raise
 
 
 def has_begun(folder: Path) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from grid.errors import InputError
 from grid.files import user_path
 from sim.output.folder import read_summary
-from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas
+from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas, common_schema, conformed
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +61,12 @@ def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataF
         return Schemas(None).empty[name].to_pandas()
     if not files:
         raise InputError(f"{folder / name}.parquet: this table is missing; repeat the run")
-    return pa.concat_tables(_row_groups(files), promote_options="default").to_pandas()
+    parts = list(_row_groups(files))
+    return conformed(parts, common_schema([parts[0].schema, parts[-1].schema])).to_pandas()
 
 
 def _files(folder: Path, name: str) -> list[Path]:
-    """One file, or one a step if the run has not finished."""
+    """One file, or several if the run has not finished."""
     path = folder / f"{name}.parquet"
     if path.is_file():
         return [path]

@@ -1,13 +1,16 @@
 """Where a run's tables go: to memory, or to a folder that survives a kill at any moment.
 
-Until a run ends, each `NAME.parquet` is a folder with a file per step, which pandas and pyarrow read as one table.
-At the end those files are joined into one of the same name.
+Until a run ends, each `NAME.parquet` is a folder with a file for each write, which pandas and pyarrow read as one
+table. At the end those files are joined into one of the same name.
 """
 
 import shutil
+from copy import deepcopy
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,9 +22,10 @@ from scenarios.config.bundle import write_bundle
 from sim.output.checkpoint import read_checkpoint, write_checkpoint
 from sim.output.folder import SUMMARY, write_json
 from sim.output.result import Result, load_result, read_table
-from sim.output.tables import COLUMNS
+from sim.output.tables import COLUMNS, common_schema, conformed
 
 CHECKPOINT = "checkpoint.npz"
+WRITE_INTERVAL_S = 1.0  # writing takes longer than a small step does, so quick steps are written together
 _ROW_GROUP = 32_768  # rows held at once while joining
 
 Tables = dict[str, pa.Table]
@@ -54,6 +58,9 @@ class FolderStore:
 
     def __init__(self, folder: Path, inputs: dict[str, bytes], summary: dict[str, Any]) -> None:
         self.folder, self._inputs, self._first_summary = folder, inputs, dict(summary)
+        self._held: dict[int, Tables] = {}
+        self._held_checkpoint: tuple[State, dict[str, Any]] | None = None
+        self._written_s = -np.inf
 
     def _begin(self) -> None:
         """Replace what an earlier run wrote here, and nothing else."""
@@ -68,16 +75,36 @@ class FolderStore:
     def append(self, step: int, tables: Tables) -> None:
         if step == 0:
             self._begin()
-        for name in COLUMNS:
-            if len(tables[name]) or step == 0:
-                self._table(name).mkdir(exist_ok=True)
-                sink = pa.BufferOutputStream()
-                pq.write_table(tables[name], sink, compression="none", use_dictionary=False, write_statistics=False)
-                write_atomically(self._table(name) / f"{step:08d}.parquet", memoryview(sink.getvalue()))
+        self._held[step] = tables
+        if step == 0 or self._is_due():
+            self.write()
 
     def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
-        write_checkpoint(self.folder / CHECKPOINT, state)
-        write_json(self.folder / SUMMARY, summary)
+        self._held_checkpoint = deepcopy((state, summary))  # a controller may go on to change its arrays in place
+        if not self._held or self._is_due():
+            self.write()
+
+    def _is_due(self) -> bool:
+        return perf_counter() - self._written_s >= WRITE_INTERVAL_S
+
+    def write(self) -> None:
+        """Write all that is held. If that fails, the folder still resumes from the checkpoint before."""
+        held, checkpoint, self._held, self._held_checkpoint = self._held, self._held_checkpoint, {}, None
+        if checkpoint is not None:  # no file spans a checkpoint, so resuming only has to remove whole files
+            self._write_steps({step: held.pop(step) for step in list(held) if step < checkpoint[0]["step"]})
+            write_checkpoint(self.folder / CHECKPOINT, checkpoint[0])
+            write_json(self.folder / SUMMARY, checkpoint[1])
+        self._write_steps(held)
+        self._written_s = perf_counter()
+
+    def _write_steps(self, steps: dict[int, Tables]) -> None:
+        for name in COLUMNS if steps else ():
+            table, first = pa.concat_tables(tables[name] for tables in steps.values()), min(steps)
+            if len(table) or first == 0:
+                self._table(name).mkdir(exist_ok=True)
+                sink = pa.BufferOutputStream()
+                pq.write_table(table, sink, compression="none", use_dictionary=False, write_statistics=False)
+                write_atomically(self._table(name) / f"{first:08d}.parquet", memoryview(sink.getvalue()))
 
     def rewind(self) -> State | None:
         """The last checkpoint, if there is one. Steps written after it are removed, to be done again."""
@@ -92,8 +119,8 @@ class FolderStore:
                 if int(part.stem) >= kept:
                     part.unlink()
                 else:
-                    _require_readable(part)
-        if self._table("steps").is_dir() and len(self._parts("steps")) != kept:
+                    _rows_in(part)
+        if self._table("steps").is_dir() and sum(map(_rows_in, self._parts("steps"))) != kept:
             raise InputError(f"{self._table('steps')}: some finished steps are missing; start again with --overwrite")
         return state
 
@@ -102,6 +129,7 @@ class FolderStore:
 
     def close(self) -> None:
         """Join each table's files. This can be stopped anywhere and done again."""
+        self.write()
         for name in COLUMNS:
             table = self._table(name)
             if table.is_dir():
@@ -131,17 +159,16 @@ class FolderStore:
 Store = MemoryStore | FolderStore
 
 
-def _require_readable(part: Path) -> None:
+def _rows_in(part: Path) -> int:
     """A power cut can leave a file empty. Better to learn it now than when the run has ended."""
     try:
-        pq.read_metadata(part)
+        return pq.read_metadata(part).num_rows
     except (OSError, pa.ArrowInvalid) as error:
         raise InputError(f"{part}: cannot be read ({error}); start again with --overwrite") from None
 
 
 def _join(parts: list[Path], path: Path) -> None:
-    """Steps that an earlier version wrote lack the columns added since, which are then null."""
-    schema = pa.unify_schemas([pq.read_schema(parts[-1]), pq.read_schema(parts[0])])
+    schema = common_schema([pq.read_schema(parts[0]), pq.read_schema(parts[-1])])
     held: list[pa.Table] = []
     with path.open("wb") as file, pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
         rows = 0
@@ -150,7 +177,7 @@ def _join(parts: list[Path], path: Path) -> None:
                 held.append(source.read(use_threads=False))
             rows += len(held[-1])
             if rows >= _ROW_GROUP or len(held) == 256 or part is parts[-1]:
-                writer.write_table(pa.concat_tables([schema.empty_table(), *held], promote_options="default"))
+                writer.write_table(conformed(held, schema))
                 held, rows = [], 0
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from opf.devices import COST_ITEMS, KINDS
 
@@ -54,6 +55,26 @@ def own_name(column: str, taken: Collection[str]) -> str:
 
 def with_own_names(steps: pd.DataFrame) -> pd.DataFrame:
     return steps.assign(**{name: steps[ours] for name in COLUMNS["steps"] if (ours := own_name(name, [name])) in steps})
+
+
+def common_schema(schemas: list[pa.Schema]) -> pa.Schema:
+    """Of a table's parts, oldest first. An earlier version may have written some, so the newest decides."""
+    return pa.schema({field.name: field for schema in (schemas[-1], *schemas) for field in schema}.values())
+
+
+def conformed(parts: list[pa.Table], schema: pa.Schema) -> pa.Table:
+    """The parts as one table. A column that one lacks is null there, and times without a zone are local ones."""
+    if "time" in schema.names and (zone := schema.field("time").type.tz):
+        for at, part in enumerate(parts):
+            times = (
+                part["time"]
+                if part["time"].type.tz
+                else pc.assume_timezone(part["time"], zone, ambiguous="earliest", nonexistent="latest")
+            )
+            parts[at] = part.set_column(
+                part.schema.get_field_index("time"), schema.field("time"), times.cast(schema.field("time").type)
+            )
+    return pa.concat_tables([schema.empty_table(), *parts], promote_options="default")
 
 
 class Schemas:

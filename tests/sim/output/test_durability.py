@@ -8,12 +8,15 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 import sim
 from grid.errors import InputError
 from scenarios.config.bundle import save_config
-from tests.sim.days import TABLES, assert_same_tables, nine_bus, two_bus
+from sim.output.tables import COLUMNS
+from tests.sim.days import assert_same_tables, nine_bus, two_bus
 
 ROOT = Path(__file__).parents[3]
 
@@ -46,22 +49,36 @@ def test_resuming_after_ctrl_c(tmp_path, terminal, forecast, done):
     assert_same_tables(resumed, unbroken, atol=1e-9)
     assert resumed.summary["total_cost"] == pytest.approx(unbroken.summary["total_cost"], rel=1e-12)
     assert {path.name for path in tmp_path.iterdir()} == {"config.yaml", "summary.json"} | {
-        f"{name}.parquet" for name in TABLES
+        f"{name}.parquet" for name in COLUMNS
     }
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_resuming_after_kill_9(tmp_path):
+@pytest.mark.parametrize(("interval_s", "kept"), [(0, 7), (1e6, 1)])
+def test_resuming_after_kill_9(tmp_path, interval_s, kept):
+    """A kill loses the steps since the last write, and the first step is always written."""
     path, out = save_config(eventful(), tmp_path / "in"), tmp_path / "out"
-    code = "import os, sys, sim; sim.simulate(*sys.argv[1:], progress=lambda n, _: n == 7 and os.kill(os.getpid(), 9))"
+    code = f"import os, sys, sim; sim.output.store.WRITE_INTERVAL_S = {interval_s}\n"
+    code += "sim.simulate(*sys.argv[1:], progress=lambda n, _: n == 7 and os.kill(os.getpid(), 9))"
     assert subprocess.run([sys.executable, "-c", code, path, out], cwd=ROOT).returncode == -signal.SIGKILL
-    assert pd.read_parquet(out / "steps.parquet").step.tolist() == list(range(7))
-    assert len(pd.read_parquet(out / "generators.parquet")) == 21
+    assert pd.read_parquet(out / "steps.parquet").step.tolist() == list(range(kept))
+    assert len(pd.read_parquet(out / "generators.parquet")) == 3 * kept
     assert_same_tables(sim.simulate(out, out, resume=True), sim.simulate(path), atol=1e-9)
 
 
+def test_steps_that_were_written_without_a_zone_join_those_that_have_one(tmp_path):
+    config = two_bus([1, 1], time__start="2024-07-01 12:00", time__zone="Europe/Berlin")
+    with pytest.raises(KeyboardInterrupt):
+        sim.simulate(config, tmp_path, progress=stop_at(1))
+    part = tmp_path / "steps.parquet" / "00000000.parquet"
+    table = pq.read_table(part)
+    pq.write_table(table.set_column(1, "time", pc.local_timestamp(table["time"])), part)
+    times = sim.simulate(config, tmp_path, resume=True).steps.time
+    assert times.dt.strftime("%H:%M%z").tolist() == ["12:00+0200", "13:00+0200"]
+
+
 def test_a_disk_that_fills_at_any_write_loses_nothing(tmp_path, monkeypatch):
-    config, budget = two_bus([0.6, 1.4]), [0]
+    config, budget = two_bus([0.6, 1.4, 1]), [0]
     unbroken = sim.simulate(config)
 
     def metered(original):
