@@ -11,12 +11,21 @@ from opf.devices.generators import GeneratorKind
 from opf.devices.kind import DeviceKind
 from opf.devices.loads import LoadKind
 from opf.devices.renewables import RenewableKind
+from opf.devices.reserves import ReserveKind
 from opf.devices.storage import StorageKind
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 
-KINDS: tuple[type[DeviceKind], ...] = (GeneratorKind, DcLineKind, RenewableKind, StorageKind, LoadKind, FlexibleKind)
+KINDS: tuple[type[DeviceKind], ...] = (
+    GeneratorKind,
+    DcLineKind,
+    RenewableKind,
+    StorageKind,
+    LoadKind,
+    FlexibleKind,
+    ReserveKind,
+)
 COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
 
 

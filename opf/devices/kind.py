@@ -15,7 +15,7 @@ from grid.network import Network
 from grid.powerflow import Balancers
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem
-from opf.model.solution import Dispatch
+from opf.model.solution import Dispatch, Prices
 from opf.program.builder import ProgramBuilder
 
 NEGLIGIBLE_MW = 1e-4  # an interior-point solution comes this close to a bound without touching it
@@ -94,6 +94,10 @@ class DeviceKind:
 
     def read(self, quantities: Values) -> Values:
         """Its quantities that differ from the plain sum of their variables."""
+        return {}
+
+    def priced(self, prices: Prices) -> Values:
+        """Its quantities that follow from the multipliers of its rows."""
         return {}
 
     def injection_mva(self, dispatch: Dispatch) -> Complexes:

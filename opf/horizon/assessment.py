@@ -9,7 +9,7 @@ from grid.flows import bus_outflow_mva
 from grid.limits import limit_excesses
 from grid.messages import joined
 from grid.network import Network
-from opf.devices import bus_injection_mva, devices_of, itemised_cost
+from opf.devices import bus_injection_mva, devices_of, from_each_kind, itemised_cost
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, Prices, Residuals, Solution, Status
@@ -21,6 +21,7 @@ def assess(
     problem: HorizonProblem, dispatch: Dispatch, prices: Prices, options: SolveOptions, claim: Status, message: str = ""
 ) -> Solution:
     """A solution whose status is the method's claim only if the dispatch bears it out."""
+    dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.priced(prices)))
     found = residuals(problem, dispatch)
     feasible = found.balance_pu <= options.balance_tolerance_pu and found.limits_pu <= options.limit_tolerance_pu
     if not feasible and claim in ("ok", "feasible"):

@@ -15,6 +15,7 @@ from scenarios.config.sections.flexible import FlexibleDemand
 from scenarios.config.sections.forecast import QUANTITIES, ForecastSettings
 from scenarios.config.sections.network import GeneratorSettings, Limits, ShortagePrices
 from scenarios.config.sections.profiles import Load
+from scenarios.config.sections.reserves import ReserveSettings
 from scenarios.config.sections.security import PlanningSettings, SecuritySettings
 from scenarios.config.sections.time import MAX_PLANT_STEPS, Time, whole_multiple
 
@@ -51,6 +52,8 @@ class Config(Section):
     """Storage units."""
     flexible_demand: FlexibleDemand = Field(default_factory=FlexibleDemand)
     """Load that can be curtailed at its own price, or shifted within a day."""
+    reserves: ReserveSettings = Field(default_factory=ReserveSettings)
+    """Operating reserves, which are cleared together with the energy."""
     generators: GeneratorSettings = Field(default_factory=GeneratorSettings)
     """Costs, ramps, participation and schedules."""
     limits: Limits = Field(default_factory=Limits)

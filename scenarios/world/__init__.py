@@ -154,7 +154,8 @@ def _build(config: Config) -> World:
             require_small(network, f"controller.{key}: {value}")
     timeline = Timeline(network, commitment, read_availability(reader, network))
 
-    fleet = fleets.FleetReader(case, network, reader)
+    ramps = adjustments.build_ramps(case, network, config.generators, rows)
+    fleet = fleets.FleetReader(case, network, reader, ramps)
     wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
     is_solar = np.arange(len(sites)) >= len(wind)
@@ -177,7 +178,7 @@ def _build(config: Config) -> World:
         storage=storage,
         initial_mwh=initial_mwh,
         initial_mw=adjustments.initial_output_mw(network, rows),
-        ramps=adjustments.build_ramps(case, network, config.generators, rows),
+        ramps=ramps,
         participation=adjustments.build_participation(case, network, config.generators, rows),
         tariff=tariff,
         fleets=fleet.others(),

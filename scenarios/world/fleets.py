@@ -11,12 +11,16 @@ from grid.cases import Case
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.network import Network
+from opf.devices.reserves import Reserves
+from opf.model.problem import Ramps
 from scenarios.config.schema import FleetSection, Model
 from scenarios.config.sections.devices import MAX_DEVICES, Device, Placement, Renewable, Site, Storage, Unit
 from scenarios.config.sections.profiles import TableFile
+from scenarios.config.sections.reserves import ReserveSettings
 from scenarios.randomness import stream
 from scenarios.series.profiles import ProfileReader
 from scenarios.tables.rows import read_rows
+from scenarios.world.reserves import read_reserves
 
 
 def bus_positions(network: Network, numbers: Sequence[int], labels: Sequence[str]) -> Ints:
@@ -47,11 +51,17 @@ class FleetReader:
     case: Case
     network: Network  # as configured
     profiles: ProfileReader  # with the configuration, the clock, the tables and the notes
+    ramps: Ramps | None = None
 
     def others(self) -> dict[str, Any]:
         """The fleet of each section that builds its own, by the section's key."""
         sections = {key: section for key, section in self.profiles.config if isinstance(section, FleetSection)}
         return {key: fleet for key, section in sections.items() if (fleet := section.fleet(self)) is not None}
+
+    def reserves(self, section: ReserveSettings) -> Reserves:
+        config = self.profiles.config
+        units = {"wind": self.sites(config.wind, "wind"), "solar": self.sites(config.solar, "solar")}
+        return read_reserves(section, self.profiles, self.network, self.ramps, units, self.storage(config.storage)[0])
 
     def sites(self, section: Renewable, quantity: str) -> WindSites:
         """The sites as the user gave them, before `scale`."""

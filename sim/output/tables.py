@@ -42,7 +42,7 @@ _TYPES = {
             "step control_step lead bus generator branch dc_line element violations iterations inner_iterations",
         ),
         (pa.bool_(), "in_service solved"),
-        (pa.string(), "name kind unit status solver_status fallback power_flow message"),
+        (pa.string(), "name kind unit product direction status solver_status fallback power_flow message"),
     )
     for column in columns.split()
 }

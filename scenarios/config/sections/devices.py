@@ -33,8 +33,11 @@ def _printable(name: str) -> str:
     return name
 
 
+Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+
+
 class Device(Section):
-    name: Annotated[str, Field(max_length=200), AfterValidator(_printable)] | None = None
+    name: Name | None = None
     """Its name in tables and events. Default: W1, PV1 or S1, and so on."""
     bus: int
     """The case's own bus number."""
