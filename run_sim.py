@@ -4,18 +4,29 @@ import io
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from grid.errors import InputError
+from scenarios.config.examples import copy_example, described_examples
 from studies.console import clear_errors, progress_bar, say, say_topics, solver_news
 
 if TYPE_CHECKING:
     from scenarios.config.root import Config
     from sim import Result
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+def _examples() -> str:
+    """The end of --help. A paragraph that opens with a backspace keeps its own line breaks."""
+    lines = ["\b", "Shipped examples (`gridhorizon new EXAMPLE DIR` copies one to edit):"]
+    for name, (command, about) in sorted(described_examples().items(), key=lambda item: item[1][0] != "run"):
+        lines += wrap(about, 78, initial_indent=f"  {command} {name}".ljust(29) + " ", subsequent_indent=" " * 30)
+    return "\n".join(lines)
+
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, epilog=_examples())
 
 Source = Annotated[str, typer.Argument(metavar="CONFIG", help="A file, or the name of a shipped example.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in runs/.")]
@@ -149,13 +160,42 @@ def check(config: Source, settings: Settings = None) -> None:
 
 
 @app.command()
+def show(
+    config: Annotated[str, typer.Argument(metavar="CONFIG_OR_CASE", help="A configuration, or a network alone.")],
+    elements: Annotated[str, typer.Argument(help="generators, branches, buses, storage or wind.")],
+    settings: Settings = None,
+) -> None:
+    """List the elements, with the numbers that name them."""
+    with clear_errors():
+        from studies.listing import list_elements
+
+        lines, warning = list_elements(_load(config, settings), elements)
+        say("\n".join(lines))
+        if warning:
+            say(warning, "yellow", error=True)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run, solve, sweep or plan.")],
+    to: Annotated[str | None, typer.Option(metavar="xlsx|csv", help="One workbook, or a folder of files.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="Default: tables.xlsx or tables/ in DIR.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same names.")] = False,
+) -> None:
+    """Write the tables for a spreadsheet."""
+    with clear_errors():
+        from studies import exporting
+
+        say(f"The tables are in {exporting.export(folder, out, to, overwrite)}")
+
+
+@app.command()
 def new(names: Annotated[list[str], typer.Argument(metavar="[EXAMPLE] DIR")]) -> None:
     """Copy a commented example to edit.
 
     Without EXAMPLE, it is the default day.
     """
     with clear_errors():
-        from scenarios.config.examples import copy_example
         from studies.sweep.study import is_study
 
         if len(names) > 2:

@@ -1,5 +1,6 @@
-# The setting of Marley and Hiskens, "Multi-period AC-QP optimal power flow including storage" (PSCC 2016): a day on
-# the 3,012-bus Polish system. The paper's own placement and wind curve were not published, so these are stand-ins.
+# A day on the 3,012-bus Polish system, with 300 storage units.
+# It is the setting of Marley and Hiskens, "Multi-period AC-QP optimal power flow including storage" (PSCC 2016).
+# The paper's own placement and wind curve were not published, so these are stand-ins.
 
 network: case3012wp
 seed: 1

@@ -17,6 +17,18 @@ def listed(names: Iterable[str], most: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 unit" or "3,012 buses"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s")
+
+
+def duration(hours: float) -> str:
+    """Such as "40 min", "24 h" or "1 h 10 min"."""
+    minutes, seconds = divmod(round(3600 * hours), 60)
+    parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
+    return " ".join(f"{count:,} {unit}" for count, unit in parts if count) or "0 h"
+
+
 def suggestion(word: object, known: Iterable[object]) -> str:
     """A sentence that names the nearest known word, or lists them."""
     names = [str(name) for name in known]

@@ -1,6 +1,7 @@
 """Inputs and results in a few plain lines, for people."""
 
 from controllers.security.solver import SecureSolver, is_secure
+from grid.messages import counted, duration
 from scenarios.config.root import Config
 from scenarios.world import build_world
 from scenarios.world.description import describe
@@ -37,15 +38,15 @@ def digest(summary: Summary) -> list[tuple[str, str]]:
         )
     lines += _security(summary)
     if summary["command"] == "run":
-        work = f"{summary['solves']} solves, median {summary['median_solve_s']:.3g} s"
+        work = f"{counted(summary['solves'], 'solve')}, median {summary['median_solve_s']:.3g} s"
         work += f", longest {summary['longest_solve_s']:.3g} s"
     else:
-        work = f"{summary['iterations']} iterations in {summary['timings']['total_s']:.3g} s"
+        work = f"{counted(summary['iterations'], 'iteration')} in {summary['timings']['total_s']:.3g} s"
     return [*lines, ("Time", f"{work}; {summary['wall_s']:.1f} s in all")]
 
 
 def _operation(summary: Summary) -> list[tuple[str, str]]:
-    lines = [("Generation cost", f"${summary['cost']:,.2f} for {summary['steps'] * summary['step_h']:g} h")]
+    lines = [("Generation cost", f"${summary['cost']:,.2f} for {duration(summary['steps'] * summary['step_h'])}")]
     for topic, name in (("Unserved load", "unserved"), ("Surplus", "surplus")):
         if summary[f"{name}_mwh"] >= 5e-4:
             lines.append((topic, f"{summary[f'{name}_mwh']:,.3f} MWh, costing ${summary[f'{name}_cost']:,.2f} more"))
@@ -79,4 +80,4 @@ def _violations(summary: Summary) -> str:
         worst.append(f"overload of {overload:,.2f} MVA (highest loading {summary['worst_loading_pct']:.1f}%)")
     if voltage := summary["worst_voltage_violation_pu"]:
         worst.append(f"voltage {voltage:.4f} p.u. outside its limits")
-    return f"{'; '.join(worst) or 'an angle limit'}; some limit was broken for {summary['violation_h']:g} h"
+    return f"{'; '.join(worst) or 'an angle limit'}; some limit was broken for {duration(summary['violation_h'])}"

@@ -9,22 +9,17 @@ from grid.cases.names import CASE_SUFFIXES, named_cases, unknown_case
 from grid.errors import InputError
 from grid.files import user_path
 from grid.messages import suggestion
+from scenarios.config.examples import SHIPPED, shipped_configs
 from scenarios.config.objects import is_network, with_objects_as_files
 from scenarios.config.root import Config
 from scenarios.config.schema import locate
 from scenarios.config.validation import validate
 from scenarios.config.yaml_input import parse_yaml, read_yaml
 
-# Found beside this package, not by importing `configs`, which a folder of the user's could shadow.
-SHIPPED = Path(__file__).resolve().parents[2] / "configs"
 _ONE_HOUR = {"time": {"duration_h": 1, "step_min": 60}, "controller": {"horizon_h": 1}}  # what a bare case runs for
 
 ConfigSource = str | Path | Mapping[str, Any] | Config | None
 Overrides = Iterable[str] | Mapping[str, Any]
-
-
-def shipped_configs() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
 
 
 def find_config(name_or_path: str | Path) -> Path:

@@ -194,8 +194,10 @@ def _idle_inputs(world: World) -> list[str]:
     network, notes = world.network, []
     dark = network.buses.in_service & ~network.islands.energised
     if (stranded := dark & (network.buses.load_mva != 0)).any():
-        first = network.buses.number[stranded][0]
-        notes.append(f"{stranded.sum()} buses with load have no path to a generator, such as bus {first}.")
+        first, count = network.buses.number[stranded][0], stranded.sum()
+        which = f"Bus {first} has load but" if count == 1 else f"{count} buses with load have"
+        example = f", such as bus {first}" * int(count > 1)
+        notes.append(f"{which} no path to a generator{example}.")
     for event in world.events:
         idle = event.type.startswith("branch") and not network.branches.in_service[event.targets].any()
         if event.type == "generator_outage" and world.timeline.commitment is None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grid.messages import counted, duration
 from scenarios.config.sections.forecast import QUANTITIES, Quantity
 from scenarios.config.sections.prices import PriceList
 from scenarios.config.sections.profiles import InlineSeries, Profile, SeriesFile
@@ -25,23 +26,23 @@ def describe(world: World) -> list[tuple[str, str]]:
     for quantity, is_kind, totals in (("wind", ~world.is_solar, wind), ("solar", world.is_solar, solar)):
         if is_kind.any():
             profile = getattr(config, quantity).profile
-            fleet = f"{is_kind.sum()} sites, {world.wind.capacity_mw[is_kind].sum():,.6g} MW"
+            fleet = f"{counted(is_kind.sum(), 'site')}, {world.wind.capacity_mw[is_kind].sum():,.6g} MW"
             source = _source(DEFAULT_SHAPE[quantity] if profile is None else profile)
             lines.append(
                 (quantity.title(), f"{fleet}; {source}: {totals.min():,.6g} to {totals.max():,.6g} MW available")
             )
     storage = world.storage
     size = f"{storage.power_mw.sum():,.6g} MW, {storage.energy_mwh.sum():,.6g} MWh"
-    held = f"{len(storage)} units, {size}, starting with {world.initial_mwh.sum():,.6g} MWh"
+    held = f"{counted(len(storage), 'unit')}, {size}, starting with {world.initial_mwh.sum():,.6g} MWh"
     lines += [
         ("Storage", held if len(storage) else "none"),
         ("Controller", _controller(world)),
         ("Forecast", _forecasts(world)),
     ]
     for event in world.events:
-        end = "" if np.isinf(event.end_h) else f" until hour {event.end_h:g}"
+        end = "" if np.isinf(event.end_h) else f" for {duration(event.end_h - event.start_h)}"
         warning = "announced" if event.announced else "by surprise"
-        when = f"from hour {event.start_h:g} ({world.time_at(event.start_h):%H:%M}){end}"
+        when = f"from {world.time_at(event.start_h):%H:%M} ({duration(event.start_h)} into the run){end}"
         lines.append(("Event", f"{event.description}, {when}, {warning}"))
     return lines + _series(world) + [("Note", note) for note in world.notes]
 
@@ -89,9 +90,10 @@ def _source(profile: Profile | tuple[PriceList, ...]) -> str:
 
 def _network(world: World) -> str:
     network = world.network
-    text = f"{network.name}: {network.buses.in_service.sum():,} buses, {network.branches.in_service.sum():,} branches"
+    text = f"{network.name}: {counted(network.buses.in_service.sum(), 'bus')}"
+    text += f", {counted(network.branches.in_service.sum(), 'branch')}"
     if len(network.dc_lines):
-        text += f", {len(network.dc_lines)} DC line(s)"
+        text += f", {counted(len(network.dc_lines), 'DC line')}"
     islands = len(network.islands.references)
     return text + (f", in {islands} islands" if islands > 1 else "")
 
@@ -115,12 +117,16 @@ def _time(world: World) -> str:
     time = world.config.time
     start = world.time_at(0).isoformat(" ", "minutes") if world.clock.is_dated else f"{world.time_at(0):%H:%M}"
     plant = f"; the plant steps every {time.plant_step_min:g}" if time.plant_steps_per_step > 1 else ""
-    return f"{time.duration_h:g} h from {start}, in {time.steps:,} step(s) of {time.step_min:g} minutes{plant}"
+    steps = f"{counted(time.steps, 'step')} of {time.step_min:g} minutes"
+    return f"{duration(time.duration_h)} from {start}, in {steps}{plant}"
 
 
 def _controller(world: World) -> str:
     settings = world.config.controller
-    parts = [settings.method, f"{settings.horizon_h:g} h horizon" + " up to the run's end" * settings.shrink_horizon]
+    parts = [
+        settings.method,
+        f"{duration(settings.horizon_h)} horizon" + " up to the run's end" * settings.shrink_horizon,
+    ]
     if len(world.storage):
         gamma = "your γ schedule" if isinstance(settings.gamma, tuple) else f"γ = {settings.gamma}"
         parts.append(gamma if settings.terminal == "gamma" else f"terminal policy {settings.terminal}")

@@ -63,7 +63,7 @@ def simulate(
     }
     summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
 
-    with open_store(out, world.config, summary, may_hold_files=overwrite or resume) as store:
+    with open_store(out, world, summary, may_hold_files=overwrite or resume) as store:
         if resume and isinstance(store, FolderStore) and has_begun(store.folder):
             earlier = resumable_summary(store.folder, summary)
             if earlier.get("finished"):

@@ -58,7 +58,7 @@ def solve(
     cadence = Cadence(settings.horizon_steps(0), settings.time.step_min, 1)
     cadence, starts = _foresight_steps(world) if foresight else (cadence, np.arange(cadence.steps))
     summary = unfinished("solve", world, cadence)
-    with open_store(out, settings, summary, overwrite) as store:
+    with open_store(out, world, summary, overwrite) as store:
         summary = _solve_into(store, world, controller, cadence, starts, foresight, summary)
         return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 

@@ -9,7 +9,8 @@ from grid.errors import InputError
 from grid.files import draft_of, user_path
 from grid.messages import listed
 from scenarios.config.bundle import bundle
-from scenarios.config.root import Config
+from scenarios.world import World
+from scenarios.world.equipment import Equipment
 from sim.output.folder import SUMMARY, Summary, claimed, read_summary
 from sim.output.store import FolderStore, MemoryStore, Store
 
@@ -17,13 +18,13 @@ Folder = str | PathLike[str]
 
 
 @contextmanager
-def open_store(out: Folder | None, config: Config, summary: Summary, may_hold_files: bool) -> Iterator[Store]:
+def open_store(out: Folder | None, world: World, summary: Summary, may_hold_files: bool) -> Iterator[Store]:
     if out is None:
-        yield MemoryStore()
+        yield MemoryStore(Equipment.of(world))
         return
     folder = user_path(out)
     with claimed(folder, may_hold_files):
-        store = FolderStore(folder, bundle(config), summary)
+        store = FolderStore(folder, bundle(world.config), summary, Equipment.of(world))
         try:
             yield store
         except BaseException:

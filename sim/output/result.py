@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,10 @@ import pyarrow.parquet as pq
 
 from grid.errors import InputError
 from grid.files import user_path
+from grid.messages import suggestion
+from scenarios.config.loading import load_config
+from scenarios.world import build_world
+from scenarios.world.equipment import Equipment
 from sim.output.folder import read_summary
 from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas, common_schema, conformed
 
@@ -24,6 +29,16 @@ class Result:
     summary: dict[str, Any]
     folder: Path | None
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    _equipment: Equipment | None = field(default=None, repr=False)
+
+    @cached_property
+    def equipment(self) -> Equipment:
+        """The network and devices. Those of a stored run are read from the configuration in its folder."""
+        if self._equipment is not None:
+            return self._equipment
+        if self.folder is None:
+            raise InputError("this result has neither its network nor a folder to read that from; repeat the run")
+        return Equipment.of(build_world(load_config(self.folder)))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in COLUMNS:
@@ -37,6 +52,18 @@ class Result:
             # A kill can fall between two tables of one step.
             self._tables[name] = table if finished or name == "steps" else table[table.step < len(self.steps)]
         return self._tables[name]
+
+    def with_time(self, name: str) -> pd.DataFrame:
+        """A copy of a table, in which `time` and `time_h` give the start of each row's interval, as in `steps`."""
+        if name not in COLUMNS:
+            raise InputError(f"a result has no table {name}. {suggestion(name, COLUMNS)}")
+        table, steps = self.table(name).copy(), self.steps
+        if "time_h" not in table:
+            table.insert(1, "time_h", steps["time_h"].to_numpy()[table["step"]])
+        if "time" not in table:
+            since = pd.to_timedelta((3600 * table["time_h"]).round(), unit="s")
+            table.insert(1, "time", steps["time"].iloc[0] + since if len(steps) else steps["time"])
+        return table
 
     def pieces(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
         """Some columns of a table, in pieces of whole steps, for a run too long to hold in memory."""

@@ -6,6 +6,7 @@ table. At the end those files are joined into one of the same name.
 
 import shutil
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -19,6 +20,7 @@ from controllers.decision import State
 from grid.errors import InputError
 from grid.files import draft_of, write_atomically
 from scenarios.config.bundle import write_bundle
+from scenarios.world.equipment import Equipment
 from sim.output.checkpoint import read_checkpoint, write_checkpoint
 from sim.output.folder import SUMMARY, write_json
 from sim.output.result import Result, load_result, read_table
@@ -32,7 +34,8 @@ Tables = dict[str, pa.Table]
 
 
 class MemoryStore:
-    def __init__(self) -> None:
+    def __init__(self, equipment: Equipment) -> None:
+        self._equipment = equipment
         self._parts: dict[str, list[pa.Table]] = {name: [] for name in COLUMNS}
 
     def append(self, step: int, tables: Tables) -> None:
@@ -50,14 +53,14 @@ class MemoryStore:
         pass
 
     def finish(self, summary: dict[str, Any]) -> Result:
-        return Result(summary, None, {name: self.read(name) for name in COLUMNS})
+        return Result(summary, None, {name: self.read(name) for name in COLUMNS}, self._equipment)
 
 
 class FolderStore:
     """Nothing is touched until the first step is done, so input that a solver refuses costs no earlier result."""
 
-    def __init__(self, folder: Path, inputs: dict[str, bytes], summary: dict[str, Any]) -> None:
-        self.folder, self._inputs, self._first_summary = folder, inputs, dict(summary)
+    def __init__(self, folder: Path, inputs: dict[str, bytes], summary: dict[str, Any], equipment: Equipment) -> None:
+        self.folder, self._inputs, self._first_summary, self._equipment = folder, inputs, dict(summary), equipment
         self._held: dict[int, Tables] = {}
         self._held_checkpoint: tuple[State, dict[str, Any]] | None = None
         self._written_s = -np.inf
@@ -144,7 +147,7 @@ class FolderStore:
     def finish(self, summary: dict[str, Any]) -> Result:
         write_json(self.folder / SUMMARY, summary)
         (self.folder / CHECKPOINT).unlink(missing_ok=True)
-        return load_result(self.folder)
+        return replace(load_result(self.folder), _equipment=self._equipment)
 
     def _table(self, name: str) -> Path:
         return self.folder / f"{name}.parquet"

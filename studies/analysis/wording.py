@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from grid.messages import counted as counted
 from studies.analysis.statistics import CONFIDENCE, Estimate
 
 HORIZON = "controller.horizon_h"
@@ -55,10 +56,6 @@ def dollars(value: float) -> str:
 
 def percent(value: float, decimals: int = 2) -> str:
     return f"{round(value, decimals) + 0:.{decimals}f}%".replace("-", "−") if math.isfinite(value) else MISSING
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def interval(figure: Estimate) -> str:

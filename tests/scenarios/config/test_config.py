@@ -9,8 +9,8 @@ import pytest
 
 from grid.errors import InputError
 from scenarios.config.bundle import input_files, input_hashes, save_config
-from scenarios.config.examples import copy_example
-from scenarios.config.loading import load_config, shipped_configs
+from scenarios.config.examples import copy_example, shipped_configs
+from scenarios.config.loading import load_config
 from scenarios.config.yaml_input import dump_yaml, parse_yaml, read_yaml
 from scenarios.world import build_world
 from scenarios.world.description import describe
