@@ -7,6 +7,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from opf.devices import KINDS, itemised_cost, united
+from opf.horizon.translation import shadow_prices
 from opf.model.named import Named
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, Guess, Prices, Solution
@@ -32,6 +33,16 @@ class SetPoints(Named):
 
 
 @dataclass(frozen=True, eq=False)
+class PriceBasis:
+    """The planned step to which a decision's prices belong."""
+
+    voltage_pu: Complexes  # (buses,)
+    q_mvar: Floats  # (generators,)
+    shadow_prices: Floats  # (branches,) $/h for one more MVA of rating
+    has_losses: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Decision:
     """Only the set-points act. The rest is recorded."""
 
@@ -45,6 +56,7 @@ class Decision:
     fallback: str = ""  # anything here marks the run as degraded
     message: str = ""
     columns: dict[str, float] = field(default_factory=dict)  # added to the steps table; the first decision names them
+    price_basis: PriceBasis | None = None  # without it, prices have no loss part and no branch has a shadow price
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +71,8 @@ class Plan:
     wind_available_mw: Floats  # (steps, sites) as forecast
     cost: Floats  # (steps,) $ for delivered generation
     costs: dict[str, Floats] = field(default_factory=dict)  # (steps,) $ of every cost item
+    shadow_prices: Floats | None = None  # (steps, branches)
+    has_losses: bool = True
 
     @staticmethod
     def of(edges_h: Floats, problem: HorizonProblem, solution: Solution) -> "Plan":
@@ -72,6 +86,8 @@ class Plan:
             wind_available_mw=problem.wind_available_mw,
             cost=costs["cost"],
             costs=costs,
+            shadow_prices=shadow_prices(problem, solution.prices),
+            has_losses=solution.details.get("model") != "dc",
         )
 
     def covers(self, time_h: float) -> bool:
@@ -93,7 +109,11 @@ class Plan:
         set_points = SetPoints.of(
             voltage_pu=planned["voltage_pu"], **united(kind.set_points(planned) for kind in KINDS)
         )
-        return Decision(set_points, self.prices.active[lead], self if lead == 0 else None)
+        return Decision(set_points, self.prices.active[lead], None if lead else self, price_basis=self.basis(lead))
+
+    def basis(self, lead: int) -> PriceBasis:
+        shadow = np.zeros(1) if self.shadow_prices is None else self.shadow_prices[lead]
+        return PriceBasis(self.dispatch.voltage_pu[lead], self.dispatch.q_mvar[lead], shadow, bool(self.has_losses))
 
     def state(self) -> State:
         return vars(self) | {"dispatch": self.dispatch.named(), "prices": vars(self.prices)}

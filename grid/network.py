@@ -111,9 +111,10 @@ class Generators:
     reactive_costs: Costs | None = None
     name: Texts = field(default_factory=_absent)
     fuel: Texts = field(default_factory=_absent)  # in the case's own words
+    emissions_t_per_mwh: Floats = field(default_factory=_absent)
 
     def __post_init__(self) -> None:
-        _fill(self, name="", fuel="")
+        _fill(self, name="", fuel="", emissions_t_per_mwh=0.0)
 
     def __len__(self) -> int:
         return len(self.bus)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from opf.acqp.derivatives import SMOOTHING
 from opf.acqp.model import Model
 from opf.program import Point
 
 _ON_BOUND = 1e-9  # an interior point never quite gets there, but a load that is not shed should read 0
+_SLOPE_AT_LIMIT = np.array([1 / np.hypot(1, SMOOTHING)] * 2 + [1, 1])  # of each row, in its flow or its angle
 
 
 @dataclass(eq=False)
@@ -76,7 +78,9 @@ def limit_prices_in_model(model: Model, point: Point) -> Floats:
     if point.limit_prices is None:
         return np.zeros(model.monitored.shape)
     numbering = model.numbering
-    return point.limit_prices[:, numbering.branch[:, None], numbering.limit_kind] / model.price_scale
+    return (point.limit_prices / _SLOPE_AT_LIMIT)[
+        :, numbering.branch[:, None], numbering.limit_kind
+    ] / model.price_scale
 
 
 def pack(model: Model, u: Floats, y: Floats) -> Point:
@@ -98,5 +102,5 @@ def pack(model: Model, u: Floats, y: Floats) -> Point:
         voltage=np.sqrt(state[..., 1]) * np.exp(1j * angle),
         balance_prices=prices[..., 0] + 1j * prices[..., 1],
         link_prices=y[model.states : model.first_limit] * model.price_scale,
-        limit_prices=limit_prices,
+        limit_prices=limit_prices * _SLOPE_AT_LIMIT,
     )

@@ -27,6 +27,7 @@ KINDS: tuple[type[DeviceKind], ...] = (
     ReserveKind,
 )
 COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
+ACCOUNTS = tuple(dict.fromkeys(account for kind in KINDS for account in kind.ACCOUNTS))
 
 
 @lru_cache(maxsize=4)

@@ -20,6 +20,7 @@ class DcLineKind(DeviceKind):
     """A line between two islands helps either to balance, but only as far as the other can follow."""
 
     LINKS: ClassVar = {"dc_line": "the transfer of"}
+    ACCOUNTS = ("dc_line",)
     COLUMNS: ClassVar = {"dc_lines": "dc_line in_service p_from_mw q_from_mvar p_to_mw q_to_mvar"}
 
     def __init__(self, problem: HorizonProblem) -> None:

@@ -44,6 +44,7 @@ class FlexibleKind(DeviceKind):
     LINKS: ClassVar = {"owed": "the shifted energy of", "flexible_share": "the load at the bus of"}
     SET_POINTS = ("curtailed_mw", "shifted_mw")
     COSTS = ("flexibility_cost",)
+    ACCOUNTS, TABLE = ("load",), FLEET
     COLUMNS: ClassVar = {
         "flexible_demand": "name bus curtailed_mw shifted_mw owed_mwh",
         "steps": "curtailed_mw shifted_mw unreturned_mw",

@@ -45,12 +45,17 @@ class GeneratorKind(DeviceKind):
     )
     SET_POINTS += ("reserve_cost_per_h",)
     COSTS = ("cost", "surplus_cost", "reserve_cost")
-    COLUMNS: ClassVar = {"generators": "generator bus in_service p_mw q_mvar surplus_mw"}
+    COLUMNS: ClassVar = {
+        "generators": "generator bus in_service p_mw q_mvar surplus_mw emissions_t",
+        "steps": "emissions_t",
+    }
+    ACCOUNTS, TABLE = ("generator", "dc_line"), "generators"
     TROUBLES: ClassVar = {"surplus_mw": "was in surplus"}
 
     def __init__(self, problem: HorizonProblem) -> None:
         super().__init__(problem)
         self.bus, self.is_machine = self.network.generators.bus, ~self.network.is_converter
+        self.listed = self.is_machine
         self.running: Bools = np.array([network.live_generators for network in problem.networks])
 
     @cached_property
@@ -214,7 +219,11 @@ class GeneratorKind(DeviceKind):
         delivered = (dispatch.p_mw - dispatch.surplus_mw) @ self.is_machine
         return {"generation_mw": delivered, "surplus_mw": dispatch.surplus_mw.sum(axis=1)}
 
+    def accounts(self) -> dict[str, Bools | slice]:
+        return {"generator": self.is_machine, "dc_line": ~self.is_machine}
+
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
+        emitted = self.hours[0] * self.network.generators.emissions_t_per_mwh * np.maximum(dispatch.p_mw[0], 0)
         columns: dict[str, Ints] = {
             "generator": 1 + np.arange(len(self.bus)),
             "bus": self.network.buses.number[self.bus],
@@ -222,8 +231,10 @@ class GeneratorKind(DeviceKind):
             "p_mw": dispatch.p_mw[0] - dispatch.surplus_mw[0],
             "q_mvar": dispatch.q_mvar[0],
             "surplus_mw": dispatch.surplus_mw[0],
+            "emissions_t": emitted,
         }
-        return {"generators": {name: values[self.is_machine] for name, values in columns.items()}}
+        machines = {name: values[self.listed] for name, values in columns.items()}
+        return {"generators": machines, "steps": {"emissions_t": emitted.sum()}}
 
     def summary(self, energy_mwh: Values, final: Values) -> Values:
         return {"surplus_mwh": energy_mwh["surplus_mw"]}

@@ -65,8 +65,11 @@ class DeviceKind:
     COSTS: ClassVar[tuple[str, ...]] = ()
     COLUMNS: ClassVar[dict[str, str]] = {}  # by result table
     TROUBLES: ClassVar[dict[str, str]] = {}  # the columns of `steps` that make a run degraded, and their wording
+    ACCOUNTS: ClassVar[tuple[str, ...]] = ("other",)  # under which names its revenue and profit are added up
+    TABLE: ClassVar[str | None] = None  # the result table that gets each device's costs, revenue and profit
 
     bus: Ints  # (devices,)
+    listed: Bools | slice = slice(None)  # the devices that have a row in `TABLE`
 
     def __init__(self, problem: HorizonProblem) -> None:
         self.problem, self.network, self.base = problem, problem.network, problem.network.base_mva
@@ -148,6 +151,10 @@ class DeviceKind:
     def totals(self, dispatch: Dispatch) -> Values:
         """Its columns of the `steps` and `plans` tables that follow from a dispatch alone, each (steps,)."""
         return {}
+
+    def accounts(self) -> dict[str, Bools | slice]:
+        """The devices in each of `ACCOUNTS`."""
+        return {self.ACCOUNTS[0]: slice(None)}
 
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         """Its other columns for the plant's step, by table."""

@@ -20,6 +20,7 @@ class LoadKind(DeviceKind):
     INJECTS: ClassVar = {"unserved_mva": 1}
     SET_POINTS = ("shed_mw",)
     COSTS = ("unserved_cost",)
+    ACCOUNTS = ("load",)
     COLUMNS: ClassVar = {"buses": "load_mw load_mvar unserved_mw unserved_mvar", "steps": "base_load_mw"}
     TROUBLES: ClassVar = {"unserved_mw": "of load was shed"}
 

@@ -17,6 +17,7 @@ from opf.program.builder import ProgramBuilder
 class RenewableKind(DeviceKind):
     INJECTS: ClassVar = {"wind_mw": 1}
     SET_POINTS = ("wind_limit_mw", "wind_share")
+    ACCOUNTS, TABLE = ("wind",), "wind"
     COLUMNS: ClassVar = {"wind": "name bus available_mw p_mw"}
 
     def __init__(self, problem: HorizonProblem) -> None:

@@ -21,6 +21,7 @@ class StorageKind(DeviceKind):
     HOLDS_INJECTION = True
     LINKS: ClassVar = {"energy": "the energy of"}
     SET_POINTS = ("storage_mw",)
+    ACCOUNTS, TABLE = ("storage",), "storage"
     COLUMNS: ClassVar = {"storage": "name bus charge_mw discharge_mw energy_mwh initial_mwh"}
 
     def __init__(self, problem: HorizonProblem) -> None:

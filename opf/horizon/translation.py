@@ -41,6 +41,16 @@ def read_prices(problem: HorizonProblem, layout: Layout, point: Point) -> Prices
     return Prices(with_dead_buses_priced(problem, balance.real), balance.imag, links.pop("energy"), limits, links)
 
 
+def shadow_prices(problem: HorizonProblem, prices: Prices) -> Floats:
+    """(steps, branches) the $/h that one more MVA of a branch's rating would save, at both ends and after outages."""
+    if prices.limits is None:
+        return np.zeros((problem.steps, len(problem.network.branches)))
+    dollars = prices.limits[..., :2].sum(axis=-1)
+    if prices.outage_limits is not None:
+        dollars[0] += prices.outage_limits[:, :2].sum(axis=-1)
+    return dollars / (problem.network.base_mva * problem.step_h[:, None])
+
+
 def spread(program: Program, x: Floats, quantity: Ints, values: Floats) -> None:
     """Set a quantity in x, filling its segments in order and within their bounds."""
     remaining = np.array(values, float)

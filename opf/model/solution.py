@@ -37,6 +37,7 @@ class Prices:
     energy: Floats  # (steps, units) $/MWh: what one more MWh in store during the step is worth
     limits: Floats | None = None  # (steps, branches, 4) as `Point.limit_prices`
     links: dict[str, Floats] = field(default_factory=dict)  # multipliers of the devices' other rows, (steps, devices)
+    outage_limits: Floats | None = None  # (branches, 4) the first step's `limits` in its disturbances, added up
 
     def take(self, steps: Ints) -> "Prices":
         limits = None if self.limits is None else self.limits[steps]

@@ -32,7 +32,8 @@ def read_secure_prices(step: AppliedStep, chain: Chain, point: Point) -> Prices:
         balance = point.balance_prices.copy()
         balance[0] += balance[step.problem.steps :].sum(axis=0)
         point = replace(point, balance_prices=balance)
-    return read_prices(step.problem, chain.layout, point)
+    disturbed = None if point.limit_prices is None else point.limit_prices[step.problem.steps :].sum(axis=0)
+    return replace(read_prices(step.problem, chain.layout, point), outage_limits=disturbed)
 
 
 def saturation_at(

@@ -65,7 +65,7 @@ class Circuit:
         self.vm_min = np.concatenate([n.buses.vm_min_pu for n in networks])
         self.vm_max = np.concatenate([n.buses.vm_max_pu for n in networks])
 
-        live = np.array([n.live_branches for n in networks])
+        self.live = live = np.array([n.live_branches for n in networks])
         block, branch = np.nonzero(live)
         near, far = (
             block * buses + end[branch] for end in (networks[0].branches.from_bus, networks[0].branches.to_bus)

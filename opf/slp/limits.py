@@ -52,6 +52,10 @@ class Discs:
         outside = np.flatnonzero(abs(z) > self.radius + _CUT_DEPTH)
         self.add_tangents(outside, within(z, self.radius)[outside])
 
+    def prices(self, multipliers: Floats) -> Floats:
+        """What one more unit of each radius would save, from the multipliers of an LP's rows."""
+        return 2 * self.radius * np.bincount(self._limit[: len(multipliers)], multipliers, len(self.radius))
+
     def rows(self, z: Linear, z_hat: Complexes, least: Floats | None = None) -> Rows:
         """About a point a, |z|² is 2·Re(conj(a)·z) − |a|². On the circle that is a tangent, so one formula serves."""
         limit, taylor = self._limit, np.isnan(self._tangent)
@@ -90,6 +94,15 @@ class Limits:
     def cut_off(self, voltage: Complexes) -> None:
         self._voltages.cut_off(voltage)
         self._flows.cut_off(self.flows(voltage)[self._flowgates])
+
+    def prices(self, of_flows: Floats, of_angles: Floats) -> Floats:
+        """`Point.limit_prices`, from the multipliers of the flow and angle rows."""
+        live = self._circuit.live
+        at_ends, prices = np.zeros((2, len(self._circuit.rating))), np.zeros((*live.shape, 4))
+        at_ends[0, self._flowgates] = self._flows.prices(of_flows)
+        at_ends[1, self._angle_gates[: len(of_angles)]] = of_angles
+        prices[live] = np.maximum(at_ends.reshape(4, -1).T, 0)
+        return prices
 
     def rows(self, v_hat: Complexes, last: Complexes) -> tuple[Rows, Rows, Rows]:
         """Voltage, flow and angle rows. Currents are evaluated at `last`, the voltages before they were moved to v̂."""

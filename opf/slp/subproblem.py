@@ -79,9 +79,9 @@ class Subproblem:
         return self._priced(iterate.point, lp, vertex)
 
     def _priced(self, point: Point, lp: LinearProgram, vertex: Vertex) -> Point:
-        prices = vertex.multipliers[: lp.row_groups[0]] * self._cost_unit
+        prices, _, of_flows, of_angles = np.split(vertex.multipliers * self._cost_unit, np.cumsum(lp.row_groups)[:-1])
         balance, links = self._phasors(prices).reshape(point.voltage.shape), prices[2 * self.circuit.nodes :]
-        return Point(point.x, point.voltage, balance, links)
+        return Point(point.x, point.voltage, balance, links, self.limits.prices(of_flows, of_angles))
 
     def _phasors(self, parts: Floats) -> Complexes:
         """The complex numbers whose real and imaginary parts lead a vector."""

@@ -79,7 +79,7 @@ def adjust_generators(case: Case, settings: GeneratorSettings, rows: GeneratorRo
     if settings.relax_minimum:
         relaxed = np.where(network.is_converter, generators.p_min_mw, np.minimum(generators.p_min_mw, 0))
         generators = replace(generators, p_min_mw=relaxed)
-    keys = ("in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
+    keys = ("in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "emissions_t_per_mwh")
     columns: dict[str, Any] = {key: _overridden(getattr(generators, key), rows, key) for key in keys}
     generators = replace(generators, **columns)
     for label, row in rows:

@@ -120,7 +120,9 @@ def _solve_into(
         else:
             outcome = plant.move_on(actual, solution.dispatch.take(np.array([step])))
         reference = float(controller.policy.reference_mwh(edges[step + 1]).sum())
-        decision = replace(shared, prices=plan.prices.active[step], reference_mwh=reference)
+        decision = replace(
+            shared, prices=plan.prices.active[step], price_basis=plan.basis(step), reference_mwh=reference
+        )
         store.append(row, recorder.tables(row, outcome, decision, None if row else solve_s, 0.0))
     store.close()
     summary |= totals(store.read("steps"), rows, system, world, plant.state)

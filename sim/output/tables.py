@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from opf.devices import COST_ITEMS, KINDS
+from opf.devices import ACCOUNTS, COST_ITEMS, KINDS
 
 # A controller's own columns may have any other name, because those of format 1 could.
 _FORMAT_1_STEPS = """time time_h control_step cost load_mw generation_mw wind_available_mw wind_mw storage_mw charge_mw
@@ -17,14 +17,22 @@ _FORMAT_1_STEPS = """time time_h control_step cost load_mw generation_mw wind_av
     message solved iterations inner_iterations solve_s start_s qp_s power_flow_s day_plan_s plant_s lower_bound gap"""
 RESERVED_STEP_COLUMNS = {"step", *_FORMAT_1_STEPS.split()}
 FORMAT_1_TABLES = ("buses", "generators", "branches", "dc_lines", "storage", "wind", "violations", "plans", "steps")
+SETTLEMENT = (
+    "load_payment",
+    *(f"{account}_{part}" for account in ACCOUNTS if account != "load" for part in ("revenue", "profit")),
+    "congestion_rent",
+    "loss_rent",
+)
 
 # A table has the columns of all its entries. `steps` is written last: a step that it lists is in every other table too.
 _ENTRIES = [
     ("steps", " ".join([_FORMAT_1_STEPS, *COST_ITEMS])),
     ("buses", "bus vm_pu va_deg"),
     *(entry for kind in KINDS for entry in kind.COLUMNS.items()),
-    ("buses", "price violation_pu"),
-    ("branches", "branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct"),
+    *((kind.TABLE, " ".join([*kind.COSTS, "revenue profit"])) for kind in KINDS if kind.TABLE),
+    ("steps", " ".join([*SETTLEMENT, "missing_energy_value"])),
+    ("buses", "price violation_pu energy_price congestion_price loss_price"),
+    ("branches", "branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct from_bus to_bus shadow_price"),
     ("violations", "kind element size unit duration_h"),
     ("plans", "control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw energy_mwh"),
     ("plans", " ".join(["unserved_mw", *COST_ITEMS])),
@@ -39,7 +47,8 @@ _TYPES = {
     for kind, columns in (
         (
             pa.int64(),
-            "step control_step lead bus generator branch dc_line element violations iterations inner_iterations",
+            "step control_step lead bus generator branch dc_line element violations iterations inner_iterations "
+            "from_bus to_bus",
         ),
         (pa.bool_(), "in_service solved"),
         (pa.string(), "name kind unit product direction status solver_status fallback power_flow message"),

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from controllers.decision import Decision, Plan
+from grid.arrays import Floats
 from grid.flows import branch_flows_mva
 from opf.devices import KINDS, bus_injection_mva, devices_of, from_each_kind, itemised_cost, united
 from opf.horizon.translation import with_dead_buses_priced
@@ -14,6 +15,8 @@ from scenarios.world import World
 from sim.clock import Cadence
 from sim.output.tables import COLUMNS, Schemas, own_name
 from sim.plant import Outcome
+from sim.recording.price_parts import price_parts
+from sim.recording.settlement import settle
 from sim.recording.violations import ViolationLog, broken_limits
 
 DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
@@ -41,6 +44,9 @@ class Recorder:
         for kind in devices_of(problem):
             for table, columns in kind.rows(dispatch).items():
                 rows[table] = rows[table] | columns
+        prices = _prices(outcome, decision, rows["buses"]["load_mw"])
+        for table, columns in (settle(outcome, prices, self.world.initial_mwh) | {"buses": prices}).items():
+            rows[table] = rows[table] | columns
         sums = from_each_kind(problem, lambda kind: kind.totals(dispatch)) | itemised_cost(problem, dispatch)
         totals = (
             _NO_DEVICES
@@ -60,7 +66,7 @@ class Recorder:
 
     def _network_rows(self, outcome: Outcome, decision: Decision) -> dict[str, Columns]:
         problem, dispatch = outcome.problem, outcome.dispatch
-        network, voltage, prices = problem.network, dispatch.voltage_pu[0], decision.prices
+        network, voltage, basis = problem.network, dispatch.voltage_pu[0], decision.price_basis
         s_from, s_to = branch_flows_mva(network, voltage)
         loading = 100 * np.maximum(abs(s_from), abs(s_to)) / network.branches.rating_mva
         excesses = broken_limits(network, voltage)
@@ -70,11 +76,13 @@ class Recorder:
             "bus": network.buses.number,
             "vm_pu": abs(voltage),
             "va_deg": np.angle(voltage, deg=True),
-            "price": None if prices is None else with_dead_buses_priced(problem, np.asarray(prices))[0],
             "violation_pu": excesses.voltage_pu,
         }
         branches = {"branch": 1 + np.arange(len(loading)), "in_service": network.live_branches, "loading_pct": loading}
         branches |= {"p_from_mw": s_from.real, "q_from_mvar": s_from.imag, "p_to_mw": s_to.real, "q_to_mvar": s_to.imag}
+        branches |= {end: network.buses.number[getattr(network.branches, end)] for end in ("from_bus", "to_bus")}
+        if decision.prices is not None:
+            branches["shadow_price"] = 0.0 if basis is None else basis.shadow_prices * network.live_branches
         totals = {
             "losses_mw": bus_injection_mva(problem, dispatch).real.sum() - dispatch.p_mw[0] @ network.is_converter,
             "max_loading_pct": loading.max(initial=0),
@@ -84,6 +92,13 @@ class Recorder:
             "longest_violation_h": self.log.lasted_h.max(),
         }
         return {"buses": buses, "branches": branches, "violations": violations, "steps": totals}
+
+
+def _prices(outcome: Outcome, decision: Decision, load_mw: Floats) -> Columns:
+    if decision.prices is None:
+        return {}
+    prices = with_dead_buses_priced(outcome.problem, np.asarray(decision.prices))[0]
+    return price_parts(outcome.problem.network, prices, load_mw, decision.price_basis)
 
 
 def _row_count(columns: Columns) -> int:

@@ -11,6 +11,7 @@ from sim.clock import Cadence
 from sim.output.folder import FORMAT_VERSION, Summary, package_version
 from sim.output.tables import with_own_names
 from sim.recording.recorder import DEGRADED_MW, TROUBLES
+from sim.recording.settlement import settlement_summary
 
 
 def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
@@ -60,6 +61,8 @@ def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, 
         "steps": len(steps),
         **costs,
         "total_cost": sum(costs.values()),
+        **settlement_summary(steps),
+        "emissions_t": steps.emissions_t.sum() if world.network.generators.emissions_t_per_mwh.any() else None,
         "losses_mwh": energy["losses_mw"],
         **from_each_kind(first, lambda kind: kind.summary(energy, final_state)),
         "violation_steps": violated,

@@ -10,6 +10,7 @@ from opf.devices import COST_ITEMS
 from scenarios.config.loading import load_config
 from scenarios.world import build_world
 from sim import Result
+from sim.recording.settlement import restoring_prices
 
 _SOLVER_TOLERANCE = 1e-6  # relative to the cost; a smaller attainable saving is noise, and has no share
 
@@ -32,11 +33,8 @@ class EnergyPrices:
             .drop_duplicates("bus", keep="last")
             .set_index("bus")["price"]
         )
-        price = priced.reindex(world.network.buses.number[units.bus]).fillna(0).clip(lower=0).to_numpy()
-        names = pd.Index(units.name)
-        return EnergyPrices(
-            pd.Series(price / units.charge_efficiency, names), pd.Series(price * units.discharge_efficiency, names)
-        )
+        price = priced.reindex(world.network.buses.number[units.bus]).fillna(0).to_numpy()
+        return EnergyPrices(*(pd.Series(side, pd.Index(units.name)) for side in restoring_prices(units, price)))
 
     def cost(self, storage: pd.DataFrame) -> float:
         """Of bringing every unit in a run's storage table back to where it began."""

@@ -66,6 +66,8 @@ class DispatchRow(Cost):
     """Its reactive ramp limit."""
     participation: NonNegative | None = None
     """Its weight in sharing the plant's imbalance. If any row gives one, generators without one take no share."""
+    emissions_t_per_mwh: NonNegative | None = None
+    """The tonnes that it emits for each MWh made. Emissions are reported, and have no price."""
 
 
 class GeneratorRow(DispatchRow):

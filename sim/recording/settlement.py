@@ -1,0 +1,60 @@
+"""Who pays whom in a step: every device trades its active power at its bus's price, and bears its own costs."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from grid.arrays import Floats
+from grid.devices import StorageUnits
+from opf.devices import ACCOUNTS, devices_of
+from opf.model.named import Values
+from sim.output.tables import SETTLEMENT
+from sim.plant import Outcome
+
+
+def settle(outcome: Outcome, prices: Values, initial_mwh: Floats) -> dict[str, Values]:
+    """The columns, by table. `prices` are those of `price_parts`. Without any, only the costs are known."""
+    problem, dispatch, hours = outcome.problem, outcome.dispatch, outcome.problem.step_h[0]
+    unknown = np.full(len(problem.network.buses), np.nan)
+    price, congestion = prices.get("price", unknown), prices.get("congestion_price", unknown)
+    tables: dict[str, Values] = defaultdict(lambda: defaultdict(float))
+    revenues, profits, congestion_rent = dict.fromkeys(ACCOUNTS, 0.0), dict.fromkeys(ACCOUNTS, 0.0), 0.0
+    for kind in devices_of(problem):
+        sold_mwh = hours * kind.injection_mva(dispatch)[0].real
+        costs = {item: hours * hourly[0] for item, hourly in kind.hourly_costs(dispatch).items()}
+        revenue = price[kind.bus] * sold_mwh
+        profit = revenue - sum(costs.values())
+        congestion_rent -= congestion[kind.bus] @ sold_mwh
+        for account, members in kind.accounts().items():
+            revenues[account] += revenue[members].sum()
+            profits[account] += profit[members].sum()
+        if kind.TABLE is not None:
+            columns = dict.fromkeys(kind.COSTS, 0.0) | costs | {"revenue": revenue, "profit": profit}
+            for name, dollars in columns.items():
+                tables[kind.TABLE][name] += (dollars + np.zeros(len(revenue)))[kind.listed]
+    tables["steps"] = {f"{account}_revenue": dollars for account, dollars in revenues.items()}
+    tables["steps"] |= {f"{account}_profit": dollars for account, dollars in profits.items()}
+    units, live_price = problem.storage, price * problem.network.islands.energised
+    missing_mwh = initial_mwh - dispatch.energy_mwh[0]
+    tables["steps"] |= {
+        "load_payment": -revenues["load"],
+        "congestion_rent": congestion_rent,
+        "loss_rent": -sum(revenues.values()) - congestion_rent,
+        "missing_energy_value": np.where(missing_mwh > 0, *restoring_prices(units, live_price[units.bus]))
+        @ missing_mwh,
+    }
+    return tables
+
+
+def restoring_prices(units: StorageUnits, bus_price: Floats) -> tuple[Floats, Floats]:
+    """$ per MWh in store: to put back what is missing, and for what is left over. A negative price counts as 0."""
+    price = np.maximum(bus_price, 0)
+    return price / units.charge_efficiency, price * units.discharge_efficiency
+
+
+def settlement_summary(steps: pd.DataFrame) -> Values:
+    """A total is null if any step lacks its prices."""
+    totals = {name: steps[name].sum(skipna=False) for name in SETTLEMENT}
+    totals["missing_energy_value"] = steps.missing_energy_value.iloc[-1]
+    return {name: None if pd.isna(dollars) else dollars for name, dollars in totals.items()}
