@@ -36,12 +36,17 @@ def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats
     return EnergyGoal(step, lower_mwh, upper_mwh, system.settings.end_of_day_price, system.settings.end_of_day_price)
 
 
-def reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:
-    """The most that each unit's energy can rise, and fall, over some steps."""
-    units = system.storage
+def within_reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:
+    """The least and the most energy from which each unit can get back to its starting energy over some steps."""
+    units, hours, inflow_mw = system.storage, np.diff(edges_h)[:, None], forecast.inflow_mw(edges_h)
     connected = np.array([network.islands.energised[units.bus] for network in forecast.networks(edges_h)])
-    hours = np.diff(edges_h) @ (forecast.storage_available(edges_h) & connected)
-    return units.energy_gain(units.power_mw, 0.0, hours), -units.energy_gain(0.0, units.power_mw, hours)
+    usable_h = hours * (forecast.storage_available(edges_h) & connected)
+    rises = units.energy_gain(units.most_charge_mw, 0.0, usable_h) + (0.0 if inflow_mw is None else hours * inflow_mw)
+    falls = -units.energy_gain(0.0, units.most_discharge_mw, usable_h)  # with all inflow spilled
+    low = high = system.initial_mwh
+    for rise, fall, kept in zip(rises[::-1], falls[::-1], units.retention(hours)[::-1], strict=True):
+        low, high = np.clip([(low - rise) / kept, (high + fall) / kept], units.least_mwh, units.most_mwh)
+    return low, high
 
 
 def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[EnergyGoal, ...]:
@@ -51,7 +56,7 @@ def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[E
     goals = [elastic_goal(system, int(step), home, home) for step in np.flatnonzero(at_day_end)]
     if not at_day_end[-1] and last < ends[-1]:
         end = day_around(system, last)[1]
-        rise, fall = reach_mwh(system, forecast, np.linspace(last, end, round((end - last) / system.step_h) + 1))
-        if (home - rise > 0).any() or (home + fall < system.storage.energy_mwh).any():
-            goals.append(elastic_goal(system, len(edges_h) - 2, home - rise, home + fall))
+        low, high = within_reach_mwh(system, forecast, np.linspace(last, end, round((end - last) / system.step_h) + 1))
+        if (low > system.storage.least_mwh).any() or (high < system.storage.most_mwh).any():
+            goals.append(elastic_goal(system, len(edges_h) - 2, low, high))
     return tuple(goals)

@@ -77,6 +77,7 @@ class System:
             storage=self.storage,
             initial_mwh=observation.stored_mwh,
             storage_available=forecast.storage_available(edges),
+            inflow_mw=forecast.inflow_mw(edges),
             ramps=self._ramps_from(observation),
             shortage=self.shortage,
             costs=forecast.costs(edges),

@@ -61,7 +61,8 @@ class GammaPenalty(TerminalPolicy):
     def _target_mwh(self, observation: Observation, forecast: Forecast) -> Floats:
         system, now, time = self.system, observation.now_h, observation.edges_h[-1]
         if not isinstance(system.settings.target, str):
-            return system.settings.target * system.storage.energy_mwh
+            units = system.storage
+            return np.clip(system.settings.target * units.energy_mwh, units.least_mwh, units.most_mwh)
         start, end = day_around(system, now)
         if system.settings.target == "reference" and (self.day_plan is None or not self.day_plan.covers(now)):
             edges = np.linspace(now, end, min(_REFERENCE_STEPS, int(np.ceil((end - now) / system.step_h - 1e-6))) + 1)
@@ -76,7 +77,7 @@ class HardTarget(GammaPenalty):
 
     def terminal(self, observation: Observation, forecast: Forecast) -> Terminal:
         target, system = self._target_mwh(observation, forecast), self.system
-        most = system.storage.energy_mwh if system.settings.terminal == "at_least" else target
+        most = system.storage.most_mwh if system.settings.terminal == "at_least" else target
         return Terminal(goals=(EnergyGoal(len(observation.edges_h) - 2, target, most),))
 
 
@@ -108,7 +109,10 @@ class EnergyValue(TerminalPolicy):
         self._refresh(observation, forecast, end)
         if self.day_plan is None:
             return Terminal(goals=(elastic_goal(system, len(edges) - 2, system.initial_mwh, system.initial_mwh),))
-        level, slope = self.reference_mwh(edges[-1]), self.day_plan.prices.energy[self.day_plan.lead_at(edges[-1])]
+        level, lead = self.reference_mwh(edges[-1]), int(self.day_plan.lead_at(edges[-1]))
+        # The multiplier prices energy at the end of its step, and self-discharge takes some before then.
+        kept = system.storage.retention(self.day_plan.edges_h[lead + 1] - edges[-1])
+        slope = kept * self.day_plan.prices.energy[lead]
         bend = self._BEND * abs(slope) + self._LEAST_BEND
         return Terminal(goals=(EnergyGoal(len(edges) - 2, level, level, slope + bend, bend - slope),))
 

@@ -12,6 +12,7 @@ from grid.arrays import Bools, Complexes, Floats
 from grid.costs import Costs
 from grid.network import Network
 from scenarios.config.sections.forecast import QUANTITIES
+from scenarios.series import Signal
 from scenarios.series.prices import Tariff
 from scenarios.world import World
 from scenarios.world.events import Event, known_at, storage_available, with_events
@@ -31,6 +32,7 @@ class Forecast:
     _tariff: Tariff | None = field(repr=False)
     _timeline: Timeline = field(repr=False)  # the case and its generators' schedules, which are known from the start
     _units: int = field(repr=False)
+    _inflow: Signal | None = field(repr=False)  # known from the start, as the schedules are
 
     def load_mva(self, edges_h: Floats) -> Complexes:
         """(intervals, buses) means."""
@@ -39,6 +41,10 @@ class Forecast:
     def wind_mw(self, edges_h: Floats) -> Floats:
         """(intervals, sites) means of the power available, for wind and then solar sites."""
         return with_events(self._wind, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def inflow_mw(self, edges_h: Floats) -> Floats | None:
+        """(intervals, units) means. None if no storage unit has inflow."""
+        return None if self._inflow is None else self._inflow(np.asarray(edges_h, float))
 
     def prices(self, edges_h: Floats) -> Floats:
         """(intervals, priced generators) means of `generators.price`, in the order of the generators' rows."""
@@ -73,7 +79,7 @@ class Forecaster:
         issued_h = config.forecast.latest_issue_h(now_h, config.time.step_h)
         load, price = (Sealed(partial(model, now_h, issued_h)) for model in (self.load, self.price))
         wind = Sealed(lambda edges_h: np.hstack([model(now_h, issued_h, edges_h) for model in (self.wind, self.solar)]))
-        known = world.tariff, world.timeline, len(world.storage)
+        known = world.tariff, world.timeline, len(world.storage), world.inflow
         return Forecast(now_h, issued_h, known_at(world.events, now_h), load, wind, price, *known)
 
 

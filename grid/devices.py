@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
+
+Each = Floats | float  # a value for each device, or one for all
 
 
 def _no_floats() -> Floats:
@@ -17,11 +19,13 @@ def _no_buses() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class WindSites:
-    """Free, curtailable, and at unity power factor."""
+    """Curtailable down to nothing."""
 
     name: tuple[str, ...] = ()
     bus: Ints = field(default_factory=_no_buses)
     capacity_mw: Floats = field(default_factory=_no_floats)
+    cost_per_mwh: Each = 0.0
+    is_solar: Bools | bool = False
 
     def __len__(self) -> int:
         return len(self.name)
@@ -29,22 +33,54 @@ class WindSites:
 
 @dataclass(frozen=True, eq=False)
 class StorageUnits:
+    """E_end = E_start·retention + energy_gain + hours·(inflow − spill). Power is measured at the bus."""
+
     name: tuple[str, ...] = ()
     bus: Ints = field(default_factory=_no_buses)
-    power_mw: Floats = field(default_factory=_no_floats)  # limits charge and discharge, at the bus
+    power_mw: Floats = field(default_factory=_no_floats)
     energy_mwh: Floats = field(default_factory=_no_floats)
     charge_efficiency: Floats = field(default_factory=_no_floats)
     discharge_efficiency: Floats = field(default_factory=_no_floats)
+    charge_power_mw: Each = np.nan  # NaN where `power_mw` is the limit
+    discharge_power_mw: Each = np.nan
+    min_soc: Each = 0.0
+    max_soc: Each = 1.0
+    self_discharge_per_h: Each = 0.0
+    cycling_cost_per_mwh: Each = 0.0  # of discharge
 
     def __len__(self) -> int:
         return len(self.name)
 
-    def energy_gain(self, charge_mw: Floats | float, discharge_mw: Floats | float, hours: Floats | float) -> Floats:
-        """The change in stored MWh."""
+    @property
+    def least_mwh(self) -> Floats:
+        return self.min_soc * self.energy_mwh
+
+    @property
+    def most_mwh(self) -> Floats:
+        return self.max_soc * self.energy_mwh
+
+    @property
+    def most_charge_mw(self) -> Floats:
+        return self._power_limit(self.charge_power_mw)
+
+    @property
+    def most_discharge_mw(self) -> Floats:
+        return self._power_limit(self.discharge_power_mw)
+
+    def _power_limit(self, own_mw: Each) -> Floats:
+        return np.where(np.isnan(own_mw), self.power_mw, own_mw)
+
+    def retention(self, hours: Each) -> Floats:
+        """The share of the stored energy that self-discharge leaves after `hours`."""
+        return (np.ones(len(self)) - self.self_discharge_per_h) ** hours
+
+    def energy_gain(self, charge_mw: Each, discharge_mw: Each, hours: Each) -> Floats:
+        """The change in stored MWh that comes from the bus."""
         return hours * (self.charge_efficiency * charge_mw - discharge_mw / self.discharge_efficiency)
 
-    def power_limits(self, stored_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
-        """The most MW that each unit can charge, and discharge, throughout `hours`."""
-        room = (self.energy_mwh - stored_mwh) / (hours * self.charge_efficiency)
-        reserve = stored_mwh * self.discharge_efficiency / hours
-        return np.clip(room, 0, self.power_mw), np.clip(reserve, 0, self.power_mw)
+    def power_limits(self, stored_mwh: Floats, hours: float, inflow_mw: Each = 0.0) -> tuple[Floats, Floats]:
+        """The most MW that each unit can charge, and discharge, throughout `hours`. Inflow can be used or spilled."""
+        left = stored_mwh * self.retention(hours)
+        room = (self.most_mwh - left) / (hours * self.charge_efficiency)
+        reserve = (left + hours * inflow_mw - self.least_mwh) * self.discharge_efficiency / hours
+        return np.clip(room, 0, self.most_charge_mw), np.clip(reserve, 0, self.most_discharge_mw)

@@ -144,7 +144,7 @@ def _for_planning(config: Config) -> Config:
 def _one_hour(world: World, system: System) -> HorizonProblem:
     observation = Observation.of(edges_h=np.array([0.0, system.step_h]), **system.initial_state())
     problem = system.problem(observation, build_forecaster(world).issue(0.0))
-    bare = replace(problem, storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None)
+    bare = replace(problem, storage=StorageUnits(), initial_mwh=np.zeros(0), storage_available=None, inflow_mw=None)
     return replace(bare, step_h=np.ones(1), ramps=None, shortage=None)
 
 

@@ -13,24 +13,31 @@ from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder
 
+_KINDS = ("wind", "solar")
+
 
 class RenewableKind(DeviceKind):
     INJECTS: ClassVar = {"wind_mw": 1}
     SET_POINTS = ("wind_limit_mw", "wind_share")
     ACCOUNTS, TABLE = ("wind",), "wind"
-    COLUMNS: ClassVar = {"wind": "name bus available_mw p_mw"}
+    COSTS = ("renewable_cost",)
+    COLUMNS: ClassVar = {"wind": "name bus available_mw p_mw kind", "steps": "solar_available_mw solar_mw"}
 
     def __init__(self, problem: HorizonProblem) -> None:
         super().__init__(problem)
         self.sites, self.bus, self.available_mw = problem.wind, problem.wind.bus, problem.wind_available_mw
+        self.is_solar = np.broadcast_to(self.sites.is_solar, self.bus.shape)
 
     def label(self, device: int) -> str:
-        return f"wind site {self.sites.name[device]}"
+        return f"{'solar' if self.is_solar[device] else 'wind'} site {self.sites.name[device]}"
 
     def formulate(self, builder: ProgramBuilder, layout: Layout) -> None:
         """Equation (1d) of Marley, Molzahn and Hiskens."""
-        most = self.available_mw / self.base
-        layout.quantities["wind_mw"] = builder.add_quantity(self.energised, 0.0, most, **self.at_bus("wind_mw"))
+        most, price = self.available_mw / self.base, self.sites.cost_per_mwh * self.base * self.hours
+        layout.quantities["wind_mw"] = builder.add_quantity(self.energised, 0.0, most, price, **self.at_bus("wind_mw"))
+
+    def hourly_costs(self, dispatch: Dispatch) -> Values:
+        return {"renewable_cost": self.sites.cost_per_mwh * dispatch.wind_mw}
 
     def excesses(self, dispatch: Dispatch) -> Values:
         return {"available power": outside(dispatch.wind_mw, 0, self.available_mw)}
@@ -55,8 +62,14 @@ class RenewableKind(DeviceKind):
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         sites = {"name": self.sites.name, "bus": self.network.buses.number[self.bus]}
         sites |= {"available_mw": self.available_mw[0], "p_mw": dispatch.wind_mw[0]}
-        return {"wind": sites, "steps": {"wind_available_mw": self.available_mw.sum()}}
+        sites["kind"] = np.where(self.is_solar, "solar", "wind").tolist()
+        solar = {"solar_available_mw": sites["available_mw"] @ self.is_solar, "solar_mw": sites["p_mw"] @ self.is_solar}
+        return {"wind": sites, "steps": solar | {"wind_available_mw": self.available_mw.sum()}}
 
     def summary(self, energy_mwh: Values, final: Values) -> Values:
-        available = energy_mwh["wind_available_mw"]
-        return {"wind_available_mwh": available, "wind_curtailed_mwh": max(available - energy_mwh["wind_mw"], 0.0)}
+        """The `wind` keys count the solar sites too."""
+        both, solar = (np.array([energy_mwh[f"{kind}_available_mw"], energy_mwh[f"{kind}_mw"]]) for kind in _KINDS)
+        summary: Values = {}
+        for name, (available, used) in (("wind", both), ("wind_only", np.maximum(both - solar, 0)), ("solar", solar)):
+            summary |= {f"{name}_available_mwh": available, f"{name}_curtailed_mwh": max(available - used, 0.0)}
+        return summary

@@ -40,25 +40,41 @@ class TerminalCost:
         return np.concatenate(segments, axis=-1)
 
 
-def terminal_cost(problem: HorizonProblem) -> TerminalCost:
-    """Where a plan may shed load or spill output, no term, not even a hard one, is steep enough to pay for either."""
-    empty = np.zeros((problem.steps, len(problem.storage)))
-    full = empty + problem.storage.energy_mwh
-    lower, upper, curve = _stated_terms(problem, empty.copy(), full.copy())
+def terminal_cost(problem: HorizonProblem, least_mwh: Floats, floor_mwh: Floats) -> TerminalCost:
+    """Where a plan may shed load or spill output, no term, not even a hard one, is steep enough to pay for either.
+
+    `least_mwh` is such a hard term, and `floor_mwh` is a limit in any case. Both are (steps, units).
+    """
+    units, full = problem.storage, np.zeros_like(least_mwh) + problem.storage.most_mwh
+    lower, upper, curve = _stated_terms(problem, least_mwh.copy(), full.copy())
     if problem.shortage is None:
         return TerminalCost(lower, upper, curve, lower, upper)
-    share = _STEEPEST * problem.storage.discharge_efficiency
-    below, above = share * problem.shortage.lost_load_price, share * problem.shortage.surplus_price
+    share = _STEEPEST * units.discharge_efficiency
+    below = share * np.maximum(problem.shortage.lost_load_price - units.cycling_cost_per_mwh, 0)
+    above = share * problem.shortage.surplus_price
     low, high = (np.clip(curve.where_slope_is(slope), lower, upper) for slope in (-below, above))
-    return TerminalCost(empty, full, curve, low, high, below, above)
+    return TerminalCost(floor_mwh, full, curve, low, high, below, above)
+
+
+def unpenalised_mwh(problem: HorizonProblem) -> Floats:
+    """(steps, units) the energy up to which no limit and no terminal term objects to more."""
+    terminal, most = problem.terminal, np.tile(problem.storage.most_mwh, (problem.steps, 1))
+    if terminal.gamma > 0:
+        most[-1] = np.minimum(most[-1], _target_mwh(problem))
+    for goal in terminal.goals:
+        most[goal.step] = np.minimum(most[goal.step], np.where(goal.excess_price > 0, goal.upper_mwh, np.inf))
+    return most
+
+
+def _target_mwh(problem: HorizonProblem) -> Floats:
+    return problem.initial_mwh if problem.terminal.target_mwh is None else problem.terminal.target_mwh
 
 
 def _stated_terms(problem: HorizonProblem, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Costs]:
     """The range of energy as the hard goals narrow it, and the cost of γ and of the other goals."""
     terminal, capacity = problem.terminal, problem.storage.energy_mwh
     polynomial = np.zeros((*lower.shape, 3))
-    target = problem.initial_mwh if terminal.target_mwh is None else terminal.target_mwh
-    weight = terminal.gamma / GAMMA_UNIT_MWH**2
+    target, weight = _target_mwh(problem), terminal.gamma / GAMMA_UNIT_MWH**2
     polynomial[-1] = weight * np.stack([target**2, -2 * target, np.ones_like(target)], axis=-1)
     kinks, jumps = np.zeros((2, *lower.shape, 2 * len(terminal.goals)))
     for index, goal in enumerate(terminal.goals):

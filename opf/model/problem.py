@@ -75,6 +75,7 @@ class HorizonProblem(Named):
     control_step: Ints | None = None  # (steps,) rising from 0, if several steps make up one control step
     start_h: float = 0.0  # since the run's start
     costs: Costs | None = None  # (steps, generators) in place of the networks' own, where prices change with time
+    inflow_mw: Floats | None = None  # (steps, units) into the stores
 
     @staticmethod
     def single_step(network: Network) -> "HorizonProblem":

@@ -45,7 +45,7 @@ class Config(Section):
     load: Load = Field(default_factory=Load)
     """The actual load."""
     wind: Renewable = Field(default_factory=Renewable)
-    """Wind sites: free, curtailable and at unity power factor."""
+    """Wind sites, which can be curtailed."""
     solar: Renewable = Field(default_factory=Renewable)
     """Solar sites. They work as wind does, and follow the wind sites in the result tables."""
     storage: Storage = Field(default_factory=Storage)

@@ -1,12 +1,12 @@
 """Which buses, areas or sites the columns of a series stand for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from grid.arrays import Ints
-from grid.devices import WindSites
 from grid.errors import InputError
 from grid.messages import listed, suggestion
 from grid.network import Buses
@@ -16,14 +16,14 @@ from scenarios.tables.timed import TimedTable
 _PLACE = re.compile(r"(?:(?:load|demand|p)_?)?(?P<kind>bus|area)?_?(?P<number>\d+)(?:_(?:load|demand|p))?")
 
 
-def site_columns(table: TimedTable, sites: WindSites) -> tuple[TimedTable, Ints]:
-    """The columns that are used, and the one that each site follows."""
+def named_columns(table: TimedTable, names: Sequence[str], noun: str = "site") -> tuple[TimedTable, Ints]:
+    """The columns that are used, and the one that each site, or other named device, follows."""
     index = HeaderIndex(table.names)
-    found = [index.find(name) for name in sites.name]
-    if len(table.names) == 1 and found == [None] * len(sites):
-        return table, np.zeros(len(sites), int)
+    found = [index.find(name) for name in names]
+    if len(table.names) == 1 and found == [None] * len(names):
+        return table, np.zeros(len(names), int)
     if None in found:
-        name = sites.name[found.index(None)]
+        name = names[found.index(None)]
         example = likeliest(table.names, "wind|solar|electricity|mw")
         remedy = (
             f"Head a column with each site's name, choose one for all as in {{file: …, columns: {example!r}}}, "
@@ -32,9 +32,9 @@ def site_columns(table: TimedTable, sites: WindSites) -> tuple[TimedTable, Ints]
         raise InputError(f"{table.table.label}: there is no column for site {name}. {remedy}")
     used = {header: at for at, header in enumerate(dict.fromkeys(map(str, found)))}
     if unused := [name for name in table.names if name not in used]:
-        table.table.note(f"{len(unused)} columns name no site and were left out, such as {unused[0]}.")
+        table.table.note(f"{len(unused)} columns name no {noun} and were left out, such as {unused[0]}.")
     # In a site's own name, such as KW Nord, letters are not a unit.
-    for name, header in zip(sites.name, map(str, found), strict=True):
+    for name, header in zip(names, map(str, found), strict=True):
         unit = split_unit(header)[1]
         is_name = words(header) == words(name) and not words(name).endswith(f"_{unit}")
         if is_name and table.spec.unit is None and table.units[header] == unit and header not in table.origins:

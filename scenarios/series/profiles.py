@@ -16,7 +16,7 @@ from scenarios.config.shapes import SHAPES
 from scenarios.series import SAME_TIME_H, IssuedSeries, Sampled, Series, Signal
 from scenarios.series.calendar import Clock
 from scenarios.series.from_tables import covering_series, issued_series
-from scenarios.series.places import load_columns, site_columns
+from scenarios.series.places import load_columns, named_columns
 from scenarios.series.quantities import Quantities, read_quantities, refuse_values
 from scenarios.tables.cache import InputTables
 from scenarios.tables.timed import TimedTable
@@ -73,7 +73,7 @@ class ProfileReader:
         by_issue = is_forecast and table.issued is not None
         return (issued_series if by_issue else covering_series)(table, values, self.clock, self.config)
 
-    def _factors(self, profile: Profile, key: str, largest: float = np.inf) -> Signal:
+    def factors(self, profile: Profile, key: str, largest: float = np.inf) -> Signal:
         """A profile that is not a file."""
         time = self.config.time
         if isinstance(profile, str):
@@ -103,7 +103,7 @@ class ProfileReader:
         """Complex MVA at each bus."""
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
-            return Spread(self._factors(profile, key), shares_of(np.zeros(len(buses), int), own, 1))
+            return Spread(self.factors(profile, key), shares_of(np.zeros(len(buses), int), own, 1))
         table, by, column = load_columns(self.input_tables.timed(profile), buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
@@ -130,8 +130,8 @@ class ProfileReader:
         """MW at each site. `sites` are as the user gave them, before `scale`."""
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
-            return Spread(self._factors(profile, key, 1), shares_of(np.zeros(len(sites), int), capacity * scale, 1))
-        table, column = site_columns(self.table_of(profile, sites.name), sites)
+            return Spread(self.factors(profile, key, 1), shares_of(np.zeros(len(sites), int), capacity * scale, 1))
+        table, column = named_columns(self.table_of(profile, sites.name), sites.name)
         totals = np.bincount(column, capacity)
         source = self.quantities(table, totals.max())
         values, in_mw = source.values, source.in_mw

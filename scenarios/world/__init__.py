@@ -23,7 +23,7 @@ from scenarios.config.sections.profiles import SeriesFile
 from scenarios.series import SAME_TIME_H
 from scenarios.series.calendar import Clock, find_clock
 from scenarios.series.prices import Tariff
-from scenarios.series.profiles import ProfileReader
+from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.series.schedules import read_availability, read_commitment
 from scenarios.tables.cache import InputTables
 from scenarios.world import adjustments, fleets
@@ -46,6 +46,7 @@ class World:
     is_solar: Bools
     storage: StorageUnits
     initial_mwh: Floats
+    inflow: Spread | None
     initial_mw: Floats  # (generators,) NaN where it is not given
     ramps: Ramps | None
     participation: Floats  # (generators,) weights
@@ -78,6 +79,10 @@ class World:
             return np.hstack([self.weather["wind"].actual(pieces_h), self.weather["solar"].actual(pieces_h)])
 
         return with_events(weather, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def inflow_mw(self, edges_h: Floats) -> Floats | None:
+        """(intervals, units) means. None if no storage unit has inflow."""
+        return None if self.inflow is None else self.inflow(np.asarray(edges_h, float))
 
     def costs(self, edges_h: Floats) -> Costs | None:
         """(intervals, generators) cost curves at the mean prices. None if no price changes with time."""
@@ -137,7 +142,7 @@ def build_world(config: Config) -> World:
 
 def _build(config: Config) -> World:
     case, input_tables = load_case(config.network), InputTables()
-    sections = [config.load, config.wind, config.solar, config.generators, config.forecast]
+    sections = [config.load, config.wind, config.solar, config.storage, config.generators, config.forecast]
     sections += [section for _, section in config if isinstance(section, FleetSection)]
     clock = find_clock(config.time, [input_tables.timed(spec) for spec in find_all(sections, SeriesFile)])
     reader = ProfileReader(config, clock, input_tables, list(case.network.notes))
@@ -159,7 +164,7 @@ def _build(config: Config) -> World:
     wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
     is_solar = np.arange(len(sites)) >= len(wind)
-    storage, initial_mwh = fleet.storage(config.storage)
+    storage, initial_mwh, inflow = fleet.storage(config.storage)
 
     weather: dict[Quantity, Weather] = {
         "load": load_weather(reader, network.buses),
@@ -177,6 +182,7 @@ def _build(config: Config) -> World:
         is_solar=is_solar,
         storage=storage,
         initial_mwh=initial_mwh,
+        inflow=inflow,
         initial_mw=adjustments.initial_output_mw(network, rows),
         ramps=ramps,
         participation=adjustments.build_participation(case, network, config.generators, rows),

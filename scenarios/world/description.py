@@ -59,6 +59,7 @@ def _series(world: World) -> list[tuple[str, str]]:
         sources[f"generators.{key}"] = None if schedule is None else schedule.source
     if world.tariff is not None and world.tariff.export is not None:
         sources["generators.export_price"] = world.tariff.export.values.source
+    sources["storage.inflow_profile"] = None if world.inflow is None else world.inflow.source
     lines = []
     for key, source in sources.items():
         if source is not None:

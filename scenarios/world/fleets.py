@@ -1,7 +1,7 @@
 """The wind, solar and storage fleets of a configuration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from scenarios.config.sections.devices import MAX_DEVICES, Device, Placement, Re
 from scenarios.config.sections.profiles import TableFile
 from scenarios.config.sections.reserves import ReserveSettings
 from scenarios.randomness import stream
-from scenarios.series.profiles import ProfileReader
+from scenarios.series.inflow import read_inflow
+from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.tables.rows import read_rows
 from scenarios.world.reserves import read_reserves
 
@@ -42,8 +43,14 @@ def scaled(sites: WindSites, scale: float) -> WindSites:
 def join_sites(wind: WindSites, solar: WindSites) -> WindSites:
     if shared := set(wind.name) & set(solar.name):
         raise InputError(f"solar.sites: the name {min(shared)} is also that of a wind site; give each its own")
-    capacity_mw = np.append(wind.capacity_mw, solar.capacity_mw)
-    return WindSites(wind.name + solar.name, np.append(wind.bus, solar.bus), capacity_mw)
+    columns = {key.name: np.append(*(getattr(part, key.name) for part in (wind, solar))) for key in fields(wind)[1:]}
+    return WindSites(wind.name + solar.name, **columns)
+
+
+def _columns(rows: Sequence[tuple[str, Device]], model: type[Device], fleet: type) -> dict[str, Any]:
+    """Each number that the rows and the fleet both have, with NaN where a row leaves it out."""
+    keys = {key.name for key in fields(fleet)} & model.model_fields.keys() - Device.model_fields.keys()
+    return {key: np.array([getattr(row, key) for _, row in rows], float) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -67,17 +74,30 @@ class FleetReader:
         """The sites as the user gave them, before `scale`."""
         rows = self.devices(section.sites, Site, f"{quantity}.sites")
         names, buses = self.names_and_buses(rows, "PV" if quantity == "solar" else "W")
-        return WindSites(names, buses, np.array([row.capacity_mw for _, row in rows], float))
-
-    def storage(self, section: Storage) -> tuple[StorageUnits, Floats]:
-        """The units, and their energy at the start."""
-        rows = self.devices(section.units, Unit, "storage.units")
-        keys = ("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_soc")
-        power, energy, charge, discharge, soc = (
-            np.array([getattr(row, key) for _, row in rows], float) for key in keys
+        return WindSites(
+            names, buses, is_solar=np.full(len(rows), quantity == "solar"), **_columns(rows, Site, WindSites)
         )
-        power, energy = power * section.scale, energy * section.scale
-        return StorageUnits(*self.names_and_buses(rows, "S"), power, energy, charge, discharge), soc * energy
+
+    def storage(self, section: Storage) -> tuple[StorageUnits, Floats, Spread | None]:
+        """The units, their energy at the start, and their inflow."""
+        rows = self.devices(section.units, Unit, "storage.units")
+        columns = _columns(rows, Unit, StorageUnits)
+        for key in ("power_mw", "energy_mwh", "charge_power_mw", "discharge_power_mw"):
+            columns[key] *= section.scale
+        units = StorageUnits(*self.names_and_buses(rows, "S"), **columns)
+        soc, inflow_mw = np.array([(row.initial_soc, row.inflow_mw) for _, row in rows], float).reshape(-1, 2).T
+        inflow = read_inflow(self.profiles, units.name, inflow_mw)
+        self._note_idle_units(units, inflow)
+        return units, soc * units.energy_mwh, inflow
+
+    def _note_idle_units(self, units: StorageUnits, inflow: Spread | None) -> None:
+        config = self.profiles.config
+        fed = inflow is not None and inflow(np.array([0, config.time.duration_h]))[0] > 0
+        stuck = (units.most_charge_mw == 0) & (units.most_discharge_mw > 0) & np.logical_not(fed)
+        if stuck.any() and config.controller.end_of_day == "return":
+            cause = f"Storage unit {units.name[np.argmax(stuck)]} cannot charge and has no inflow"
+            remedy = "To let it discharge, give it inflow_mw, or set controller.end_of_day: penalty"
+            self.profiles.notes.append(f"{cause}, so it keeps its energy for the day's end. {remedy}.")
 
     def devices(
         self, source: tuple[Model, ...] | Placement | TableFile, model: type[Model], key: str
@@ -93,7 +113,7 @@ class FleetReader:
         # Each quantity has its own stream, so that a larger fleet begins with the smaller one.
         columns = {"bus": np.resize(stream(seed, f"{key}.bus").permutation(candidates), placement.count)}
         for name, value in placement:
-            if name in model.model_fields:
+            if name in model.model_fields and value is not None:
                 low, high = value if isinstance(value, tuple) else (value, value)
                 columns[name] = stream(seed, f"{key}.{name}").uniform(low, high, placement.count)
         rows = [{name: values[at].item() for name, values in columns.items()} for at in range(placement.count)]

@@ -50,7 +50,9 @@ def settle(outcome: Outcome, prices: Values, initial_mwh: Floats) -> dict[str, V
 def restoring_prices(units: StorageUnits, bus_price: Floats) -> tuple[Floats, Floats]:
     """$ per MWh in store: to put back what is missing, and for what is left over. A negative price counts as 0."""
     price = np.maximum(bus_price, 0)
-    return price / units.charge_efficiency, price * units.discharge_efficiency
+    sold = np.maximum(price - units.cycling_cost_per_mwh, 0) * units.discharge_efficiency
+    # A reservoir without pumps buys nothing back: what it lacks, it cannot sell later.
+    return np.where(units.most_charge_mw > 0, price / units.charge_efficiency, sold), sold
 
 
 def settlement_summary(steps: pd.DataFrame) -> Values:

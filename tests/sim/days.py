@@ -71,9 +71,13 @@ def assert_lawful(result, config):
 
     charge, discharge, energy = by_unit("charge_mw"), by_unit("discharge_mw"), by_unit("energy_mwh")
     gains = hours * (units.charge_efficiency * charge - discharge / units.discharge_efficiency)
-    np.testing.assert_allclose(energy, world.initial_mwh + gains.cumsum(axis=0), atol=1e-6)
-    assert (np.minimum(charge, discharge) == 0).all() and (np.maximum(charge, discharge) <= units.power_mw + 1e-9).all()
-    assert ((energy >= 0) & (energy <= units.energy_mwh)).all()
+    inflow, spill = by_unit("inflow_mw"), by_unit("spill_mw")
+    left = np.vstack([world.initial_mwh, energy[:-1]]) * (1 - units.self_discharge_per_h) ** hours
+    np.testing.assert_allclose(energy, left + gains + hours * (inflow - spill), rtol=0, atol=1e-6)
+    assert (np.minimum(charge, discharge) == 0).all() and ((spill >= 0) & (spill <= inflow)).all()
+    assert ((charge <= units.most_charge_mw + 1e-9) & (discharge <= units.most_discharge_mw + 1e-9)).all()
+    assert ((energy >= 0) & (energy <= units.max_soc * units.energy_mwh)).all()
+    assert (discharge + spill)[energy < units.min_soc * units.energy_mwh - 1e-6].max(initial=0) < 1e-6
     assert result.wind.p_mw.between(-1e-9, result.wind.available_mw + 1e-9).all()
     assert result.buses.unserved_mw.between(-1e-9, result.buses.load_mw.clip(lower=0) + 1e-9).all()
 

@@ -1,9 +1,9 @@
 """Wind, solar and storage fleets."""
 
 import unicodedata
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from scenarios.config.schema import Fraction, NonNegative, Positive, Section, Seed, chosen_by, form, has_key
 from scenarios.config.sections.profiles import Profile, TableFile
@@ -17,11 +17,11 @@ def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
-Range = Annotated[
-    tuple[Positive, Positive],
-    BeforeValidator(lambda value: (value, value) if isinstance(value, int | float) else value),
-    AfterValidator(_ascending),
-]
+Price = Annotated[float, Field(ge=-1e9, le=1e9)]
+_ONE_OR_TWO = BeforeValidator(lambda value: (value, value) if isinstance(value, int | float) else value)
+Range = Annotated[tuple[Positive, Positive], _ONE_OR_TWO, AfterValidator(_ascending)]
+RangeFromZero = Annotated[tuple[NonNegative, NonNegative], _ONE_OR_TWO, AfterValidator(_ascending)]
+PriceRange = Annotated[tuple[Price, Price], _ONE_OR_TWO, AfterValidator(_ascending)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -46,6 +46,8 @@ class Device(Section):
 class Site(Device):
     capacity_mw: NonNegative
     """The most that it can produce."""
+    cost_per_mwh: Price = 0.0
+    """Its offer price, paid for each MWh that it delivers. A subsidy makes it negative."""
 
 
 class StorageTraits(Section):
@@ -55,6 +57,23 @@ class StorageTraits(Section):
     """The share of the energy taken out that reaches the bus."""
     initial_soc: Fraction = 0.5
     """The energy at the start, as a fraction of `energy_mwh`."""
+    min_soc: Fraction = 0.0
+    """It does not discharge below this fraction of `energy_mwh`."""
+    max_soc: Fraction = 1.0
+    """It does not fill above this fraction of `energy_mwh`."""
+    self_discharge_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The fraction of the stored energy that is lost in an hour."""
+    cycling_cost_per_mwh: Annotated[Price, Field(ge=0)] = 0.0
+    """The cost of wear, in $ for each MWh discharged, measured at the bus."""
+
+    @model_validator(mode="after")
+    def _starts_within_its_limits(self) -> Self:
+        low, high = f"min_soc ({self.min_soc:g})", f"max_soc ({self.max_soc:g})"
+        if self.min_soc > self.max_soc:
+            raise ValueError(f"{low} is above {high}; lower the one or raise the other")
+        if not self.min_soc <= self.initial_soc <= self.max_soc:
+            raise ValueError(f"initial_soc is {self.initial_soc:g}; give one between {low} and {high}")
+        return self
 
 
 class Unit(StorageTraits, Device):
@@ -62,6 +81,12 @@ class Unit(StorageTraits, Device):
     """The limit on charge and on discharge, at the bus."""
     energy_mwh: NonNegative
     """The most that it can store."""
+    charge_power_mw: NonNegative | None = None
+    """The limit on charge alone. A reservoir without pumps has 0. Default: `power_mw`."""
+    discharge_power_mw: NonNegative | None = None
+    """The limit on discharge alone. Default: `power_mw`."""
+    inflow_mw: NonNegative = 0.0
+    """The MWh that flow into its store each hour, as a river fills a reservoir. What it cannot hold is spilled."""
 
 
 class Placement(Section):
@@ -76,6 +101,8 @@ class Placement(Section):
 class RandomSites(Placement):
     capacity_mw: Range
     """One value, or `[smallest, largest]` to draw from uniformly."""
+    cost_per_mwh: PriceRange | None = None
+    """The offer price, as one value or a range. Default: 0."""
 
 
 class RandomUnits(StorageTraits, Placement):
@@ -83,6 +110,12 @@ class RandomUnits(StorageTraits, Placement):
     """One value, or `[smallest, largest]` to draw from uniformly."""
     energy_mwh: Range
     """Likewise, drawn independently."""
+    charge_power_mw: RangeFromZero | None = None
+    """The limit on charge alone, as one value or a range. Default: each unit's `power_mw`."""
+    discharge_power_mw: RangeFromZero | None = None
+    """The limit on discharge alone, as one value or a range. Default: each unit's `power_mw`."""
+    inflow_mw: RangeFromZero | None = None
+    """The MWh that flow into a unit's store each hour, as one value or a range. Default: none."""
 
 
 def rows_form(value: Any) -> str:
@@ -122,4 +155,7 @@ class Storage(Section):
     units: Units = ()
     """A table file, an inline list, or a random placement."""
     scale: NonNegative = 1.0
-    """Multiplies every unit's power and energy."""
+    """Multiplies every unit's power and energy, but not its inflow."""
+    inflow_profile: Profile | None = None
+    """The inflow over time: factors on each unit's `inflow_mw`, in any form that `load.profile` takes, or a table in
+    MW with a column for each unit that has inflow. The controller knows it in advance. Default: constant."""
