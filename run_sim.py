@@ -230,7 +230,7 @@ def _conclude(result: "Result", folder: Path, with_report: bool) -> None:
     status, message = result.summary["status"], result.summary["message"]
     say_topics(digest(result.summary))
     if status == "ok":
-        say_topics([("Status", f"ok ({message})" if message else "ok")])
+        say_topics([("Status", f"ok. {message}" if message[:1].isupper() else f"ok ({message})" if message else "ok")])
     else:
         say(f"\n{status.upper()}: {message}\n", "bold yellow" if status == "degraded" else "bold red")
     _finish(folder, status, with_report)

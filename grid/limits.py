@@ -28,6 +28,27 @@ def outside(values: Floats, lower: Floats | float, upper: Floats | float) -> Flo
     return np.maximum(np.maximum(lower - values, values - upper), 0)
 
 
+def loading_pct(network: Network, voltage_pu: Complexes) -> Floats:
+    """(branches,) of the worse end; 0 where unrated."""
+    return 100 * abs(np.array(branch_flows_mva(network, voltage_pu))).max(axis=0) / network.branches.rating_mva
+
+
+def extremes(network: Network, voltage_pu: Complexes, loading: Floats, excesses: Excesses) -> dict[str, float]:
+    """The result columns that say how near a state is to its limits, and where. An element of 0 is none."""
+    magnitude, numbers = abs(voltage_pu), network.buses.number
+    lowest, highest = np.where(network.islands.energised, magnitude, np.inf).argmin(), magnitude.argmax()
+    return {
+        "max_loading_pct": loading.max(initial=0),
+        "max_loading_branch": 1 + loading.argmax() if loading.any() else 0,
+        "min_vm_pu": magnitude[lowest],
+        "min_vm_bus": numbers[lowest],
+        "max_vm_pu": magnitude[highest],
+        "max_vm_bus": numbers[highest],
+        "voltage_violation_pu": excesses.voltage_pu.max(),
+        "voltage_violation_bus": numbers[excesses.voltage_pu.argmax()] * excesses.voltage_pu.any(),
+    }
+
+
 def limit_excesses(network: Network, voltage_pu: Complexes) -> Excesses:
     """For (..., buses) voltages."""
     buses, branches, energised = network.buses, network.branches, network.islands.energised

@@ -153,6 +153,7 @@ class Network:
     generators: Generators
     dc_lines: DcLines = field(default_factory=DcLines)
     notes: tuple[str, ...] = ()  # what the import assumed or converted, for the user to see
+    shunts_out: tuple[int, ...] = ()  # the buses whose reactor or capacitor an outage has taken out of `shunt_pu`
 
     @cached_property
     def is_converter(self) -> Bools:

@@ -22,6 +22,8 @@ _BOUNDS = {"socp": "opf.convex.bound", "sdp": "opf.global_search.bound"}
 def solve(problem: HorizonProblem, options: SolveOptions | None = None, guess: Guess | None = None) -> Solution:
     """Solve from `guess`, or from `options.start` without one. A failure is a status, not an exception."""
     options = options or SolveOptions()
+    if problem.get("shunts") is not None:
+        return import_module("opf.switching").solve_switched(solve, problem, options, guess)
     began = perf_counter()
     published = options.as_published and options.method == "acqp"
     method = import_module("opf.acqp.published" if published else _METHODS[options.method]).solve

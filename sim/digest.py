@@ -6,6 +6,7 @@ from scenarios.config.root import Config
 from scenarios.world import build_world
 from scenarios.world.description import describe
 from sim.clock import Cadence
+from sim.recording.adequacy import WARNING, adequacy_warnings
 from sim.recording.summary import Summary
 
 
@@ -13,12 +14,15 @@ def describe_inputs(config: Config) -> list[tuple[str, str]]:
     """Read and validate all that a run would, and say what was understood."""
     world = build_world(config)
     lines = describe(world) + [("Note", note) for note in Cadence.of(world).notes(world)]
-    return lines + (SecureSolver(world).describe() if is_secure(config) else [])
+    lines += SecureSolver(world).describe() if is_secure(config) else []
+    return lines + [("Warning", text) for text in adequacy_warnings(world, config.time.steps)]
 
 
 def digest(summary: Summary) -> list[tuple[str, str]]:
     """(topic, text) pairs. The texts may hold users' names, and are not markup."""
-    lines = [("Note", note) for note in summary["notes"]]
+    lines = [
+        ("Warning" if note.startswith(WARNING) else "Note", note.removeprefix(WARNING)) for note in summary["notes"]
+    ]
     if summary["cost"] is not None:
         lines += _operation(summary)
     if summary.get("objective") is not None:
@@ -57,7 +61,20 @@ def _operation(summary: Summary) -> list[tuple[str, str]]:
         discharged = summary["storage_discharged_mwh"]
         ends = f"from {summary['initial_energy_mwh']:,.1f} to {summary['final_energy_mwh']:,.1f} MWh"
         lines.append(("Storage cycled", f"{discharged:,.1f} MWh ({discharged / capacity:.2f} cycles); stored {ends}"))
-    return [*lines, ("Worst violation", _violations(summary))]
+    if "shunt_switchings" in summary:
+        lines.append(("Shunts switched", f"{summary['shunt_switchings']} times"))
+    return [*lines, ("Worst violation", _violations(summary)), *_trips(summary)]
+
+
+def _trips(summary: Summary) -> list[tuple[str, str]]:
+    if summary.get("worst_trip_min_vm_pu") is None:
+        return []
+    text = f"voltages of {summary['worst_trip_min_vm_pu']:.3f} to {summary['worst_trip_max_vm_pu']:.3f} p.u."
+    if loading := summary["worst_trip_loading_pct"]:
+        text = f"loading of up to {loading:.1f}% and {text}"
+    if collapsed := summary["collapsed_trips"]:
+        text += f"; the voltage would collapse in {collapsed} of {summary['trips']}"
+    return [("Just after trips", text)]
 
 
 def _security(summary: Summary) -> list[tuple[str, str]]:
@@ -80,4 +97,6 @@ def _violations(summary: Summary) -> str:
         worst.append(f"overload of {overload:,.2f} MVA (highest loading {summary['worst_loading_pct']:.1f}%)")
     if voltage := summary["worst_voltage_violation_pu"]:
         worst.append(f"voltage {voltage:.4f} p.u. outside its limits")
-    return f"{'; '.join(worst) or 'an angle limit'}; some limit was broken for {duration(summary['violation_h'])}"
+    return (
+        f"{'; '.join(worst) or 'an angle or ramp limit'}; some limit was broken for {duration(summary['violation_h'])}"
+    )

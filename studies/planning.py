@@ -130,6 +130,8 @@ def _plan(config: Config, world: World, solver: SecureSolver, problem: HorizonPr
 def _for_planning(config: Config) -> Config:
     if config.controller.method not in ("acqp", "dc", "scenario"):
         raise InputError(f"controller.method: `plan` cannot use {config.controller.method}. Leave the key out")
+    if config.shunts.switchable != "none":
+        raise InputError("shunts.switchable: `plan` keeps every shunt as the case has it. Leave the key out")
     security: dict[str, Any] = {"participation": config.planning.participation, "curtailment": True}
     if config.controller.method == "dc":
         security["model"] = "dc"

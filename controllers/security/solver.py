@@ -1,10 +1,11 @@
 """Solves a horizon so that its applied step withstands wind scenarios, outages or both."""
 
 from dataclasses import replace
+from functools import partial
 from math import isfinite
 from time import perf_counter
 
-from controllers.security.figures import reported
+from controllers.security.figures import reported, step_columns
 from controllers.security.inputs import describe_requirement, static_requirement
 from forecasts.wind_scenarios import scenario_source
 from grid.arrays import Floats
@@ -15,6 +16,7 @@ from opf.model.problem import HorizonProblem
 from opf.model.solution import Guess, Solution
 from opf.secure.chain import relaxation
 from opf.secure.search import SecureSolution, solve_secure
+from opf.switching import solve_switched
 from scenarios.config.root import Config
 from scenarios.randomness import stream
 from scenarios.world import World
@@ -47,6 +49,9 @@ class SecureSolver:
         final: bool = False,
     ) -> Solution:
         """A `final` solve must meet every scenario, and gets a lower bound and a measured violation rate."""
+        if problem.get("shunts") is not None:
+            fixed = partial(self.solve, now_h=now_h, issued_h=issued_h, final=final)
+            return solve_switched(fixed, problem, options, guess, lambda found: step_columns(found)["unsecured"])
         began = perf_counter()
         lead_h = self.lead_h(now_h + float(problem.step_h[0]) - issued_h)
         wind_mw = self.scenarios(problem.wind_available_mw[0], lead_h, now_h)

@@ -12,6 +12,7 @@ from opf.devices.kind import DeviceKind
 from opf.devices.loads import LoadKind
 from opf.devices.renewables import RenewableKind
 from opf.devices.reserves import ReserveKind
+from opf.devices.shunts import ShuntKind
 from opf.devices.storage import StorageKind
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
@@ -25,6 +26,7 @@ KINDS: tuple[type[DeviceKind], ...] = (
     LoadKind,
     FlexibleKind,
     ReserveKind,
+    ShuntKind,
 )
 COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
 ACCOUNTS = tuple(dict.fromkeys(account for kind in KINDS for account in kind.ACCOUNTS))

@@ -17,6 +17,7 @@ from scenarios.config.sections.network import GeneratorSettings, Limits, Shortag
 from scenarios.config.sections.profiles import Load
 from scenarios.config.sections.reserves import ReserveSettings
 from scenarios.config.sections.security import PlanningSettings, SecuritySettings
+from scenarios.config.sections.shunts import ShuntSettings
 from scenarios.config.sections.time import MAX_PLANT_STEPS, Time, whole_multiple
 
 MAX_HORIZON_STEPS = 10_000
@@ -56,6 +57,8 @@ class Config(Section):
     """Operating reserves, which are cleared together with the energy."""
     generators: GeneratorSettings = Field(default_factory=GeneratorSettings)
     """Costs, ramps, participation and schedules."""
+    shunts: ShuntSettings = Field(default_factory=ShuntSettings)
+    """Reactors and capacitors that the controller may switch."""
     limits: Limits = Field(default_factory=Limits)
     """Changes to the case's branch and voltage limits."""
     shortage: ShortagePrices = Field(default_factory=ShortagePrices)

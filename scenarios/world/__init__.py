@@ -172,7 +172,7 @@ def _build(config: Config) -> World:
         "solar": site_weather(reader, "solar", solar),
     }
     tariff, weather["price"] = price_weather(reader, network, prices)
-    event_reader = EventReader(network, sites, is_solar, storage, clock)
+    event_reader = EventReader(network, sites, is_solar, storage, clock, case)
     events = tuple(event_reader.read(number, event) for number, event in enumerate(config.events))
     world = World(
         config=config,

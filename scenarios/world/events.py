@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.cases import Case
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.messages import suggestion
@@ -14,7 +15,7 @@ from grid.network import Network
 from scenarios.config.sections import events as settings
 from scenarios.series import SAME_TIME_H, Signal, average, middles, split
 from scenarios.series.calendar import Clock
-from scenarios.world.fleets import bus_positions
+from scenarios.world.fleets import bus_positions, shunt_buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,7 @@ class EventReader:
     is_solar: Bools
     storage: StorageUnits
     clock: Clock
+    case: Case
 
     def read(self, number: int, given: settings.EventSettings) -> Event:
         key = f"events.{number}"
@@ -108,6 +110,9 @@ class EventReader:
         if isinstance(given, settings.GeneratorOutage):
             rows = self._rows(given.generator, len(self.network.generators), "generator", key)
             return {"targets": rows, "description": _listed("Generator", given.generator) + " out"}
+        if isinstance(given, settings.ShuntOutage):
+            buses = shunt_buses(self.case, given.bus, f"{key}.bus")
+            return {"targets": buses, "description": _listed("Shunt at bus", given.bus) + " out"}
         if isinstance(given, settings.StorageOutage):
             units = _named(given.unit, self.storage.name, np.arange(len(self.storage)), f"{key}.unit")
             return {

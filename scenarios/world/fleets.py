@@ -10,6 +10,7 @@ from grid.arrays import Floats, Ints
 from grid.cases import Case
 from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
+from grid.messages import suggestion
 from grid.network import Network
 from opf.devices.reserves import Reserves
 from opf.model.problem import Ramps
@@ -34,6 +35,20 @@ def bus_positions(network: Network, numbers: Sequence[int], labels: Sequence[str
         if not network.buses.in_service[position[number]]:
             raise InputError(f"{label}: bus {number} is isolated in {network.name}; choose another")
     return np.array([position[number] for number in numbers], int)
+
+
+def shunt_buses(case: Case, wanted: Sequence[int] | str, key: str) -> Ints:
+    """The positions of these buses, each of which must have a reactor or a capacitor, or of `all` that have one."""
+    buses = case.network.buses
+    banks = np.isin(np.arange(len(buses)), [bank.bus for bank in case.switched_shunts])
+    found = np.flatnonzero(((buses.shunt_pu.imag != 0) | banks) & buses.in_service)
+    if isinstance(wanted, str):
+        return found
+    chosen = np.unique(bus_positions(case.network, wanted, [key] * len(wanted)))
+    if len(bare := np.setdiff1d(chosen, found)):
+        known = suggestion("", buses.number[found].tolist())
+        raise InputError(f"{key}: bus {buses.number[bare[0]]} has no reactor or capacitor. {known}")
+    return chosen
 
 
 def scaled(sites: WindSites, scale: float) -> WindSites:
@@ -69,6 +84,9 @@ class FleetReader:
         config = self.profiles.config
         units = {"wind": self.sites(config.wind, "wind"), "solar": self.sites(config.solar, "solar")}
         return read_reserves(section, self.profiles, self.network, self.ramps, units, self.storage(config.storage)[0])
+
+    def shunt_buses(self, wanted: Sequence[int] | str, key: str) -> Ints:
+        return shunt_buses(self.case, wanted, key)
 
     def sites(self, section: Renewable, quantity: str) -> WindSites:
         """The sites as the user gave them, before `scale`."""

@@ -12,7 +12,7 @@ from scenarios.series import SAME_TIME_H
 from scenarios.series.schedules import Schedule
 from scenarios.world.events import Event
 
-NETWORK_EVENTS = ("branch_outage", "branch_derating", "generator_outage")
+NETWORK_EVENTS = ("branch_outage", "branch_derating", "generator_outage", "shunt_outage")
 NETWORKS_KEPT = 64
 
 
@@ -47,7 +47,7 @@ class Timeline:
 
     def _changed(self, events: list[Event], committed: Floats, available_mw: Floats) -> Network:
         network, branches, generators = self.network, self.network.branches, self.network.generators
-        closed = branches.in_service.copy()
+        closed, shunt_pu, shunts_out = branches.in_service.copy(), network.buses.shunt_pu + 0j, []
         running, p_max = generators.in_service.copy(), generators.p_max_mw.copy()
         if self.commitment is not None:
             running[self.commitment.generators] = committed > 0
@@ -60,12 +60,17 @@ class Timeline:
                 running[event.targets] = False
             elif event.type == "branch_outage":
                 closed[event.targets] = False
+            elif event.type == "shunt_outage":
+                shunt_pu.imag[event.targets] = 0
+                shunts_out += event.targets.tolist()
             else:
                 branches = branches.rerated(event.factor, event.rating_mva, event.targets)
         running &= network.buses.in_service[generators.bus]
         p_min = np.minimum(generators.p_min_mw, p_max)
         return replace(
             network,
+            buses=replace(network.buses, shunt_pu=shunt_pu) if shunts_out else network.buses,
+            shunts_out=tuple(shunts_out),
             branches=replace(branches, in_service=closed),
             generators=replace(generators, in_service=running, p_min_mw=p_min, p_max_mw=p_max),
         )

@@ -92,13 +92,13 @@ def _run(
         progress(loop.first_step, loop.cadence.steps)
     loop.run(keep)
     store.close()
-    summary |= _closing_summary(loop, store.read("steps"), store.read("plans"))
+    summary |= _closing_summary(loop, store.read("steps"), store.read("plans"), store.read("trips"))
     return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 
 
-def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame) -> Summary:
+def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame, trips: pd.DataFrame) -> Summary:
     world, cadence = loop.world, loop.cadence
-    summary = totals(steps, cadence, loop.system, world, loop.plant.state)
+    summary = totals(steps, trips, cadence, loop.system, world, loop.plant.state)
     base_mw = with_own_names(steps).base_load_mw.fillna(steps.load_mw)  # steps that format 1 wrote have none
     actual = steps.assign(load_mw=base_mw).groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
     regular = plans[plans.step % cadence.ratio == 0]

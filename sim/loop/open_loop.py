@@ -125,7 +125,7 @@ def _solve_into(
         )
         store.append(row, recorder.tables(row, outcome, decision, None if row else solve_s, 0.0))
     store.close()
-    summary |= totals(store.read("steps"), rows, system, world, plant.state)
+    summary |= totals(store.read("steps"), store.read("trips"), rows, system, world, plant.state)
     return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
 
 

@@ -17,6 +17,7 @@ from sim.clock import Cadence, Environment, Process, Turn, Wake
 from sim.output.tables import RESERVED_STEP_COLUMNS
 from sim.plant import Plant
 from sim.recording.recorder import Recorder
+from sim.recording.trips import Trips
 
 
 class ClosedLoop:
@@ -24,7 +25,8 @@ class ClosedLoop:
         self.world, self.system, self.forecaster, self.controller = world, system, forecaster, controller
         self.plant = Plant(system, world.participation)
         self.cadence = Cadence.of(world)
-        self.recorder = Recorder(world, self.cadence)
+        self.trips = Trips(world, self.cadence)
+        self.recorder = Recorder(world, self.cadence, self.trips)
         self.first_step = 0
         self.outages: dict[str, list[str]] = {}  # those that a secure controller has not covered
         self._columns: list[str] | None = None  # those that the controller adds to the steps table
@@ -84,6 +86,7 @@ class ClosedLoop:
             yield turn
             began = perf_counter()
             self._outcome = self.plant.operate(self._actual, self._decision.set_points)
+            self.trips.follow(self.step, self.plant, self._actual, self._decision.set_points)
             self._plant_s = perf_counter() - began
 
     def _records(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> Process:
@@ -113,6 +116,7 @@ class ClosedLoop:
             "controller": self.controller.state(),
             "built_in": RecedingHorizon.state(self.controller) if self._replaces_state(self.controller) else None,
             "outages": self.outages,
+            "trips": self.trips.coming,
             "violations_lasted_h": self.recorder.log.lasted_h,
             "columns": self._columns,
         }
@@ -120,6 +124,7 @@ class ClosedLoop:
     def restore(self, state: State) -> None:
         self.first_step, self._columns = int(state["step"]), state["columns"].tolist()
         self.plant.state |= state["plant"]
+        self.trips.coming = state.get("trips", {})
         self.outages = {key: names.tolist() for key, names in state.get("outages", {}).items()}
         if "built_in" in state and self._replaces_state(self.controller):
             RecedingHorizon.restore(self.controller, state["built_in"])

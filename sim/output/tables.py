@@ -23,6 +23,7 @@ SETTLEMENT = (
     "congestion_rent",
     "loss_rent",
 )
+_EXTREMES = "max_loading_pct max_loading_branch min_vm_pu min_vm_bus max_vm_pu max_vm_bus voltage_violation_bus"
 
 # A table has the columns of all its entries. `steps` is written last: a step that it lists is in every other table too.
 _ENTRIES = [
@@ -33,6 +34,9 @@ _ENTRIES = [
     ("steps", " ".join([*SETTLEMENT, "missing_energy_value"])),
     ("buses", "price violation_pu energy_price congestion_price loss_price"),
     ("branches", "branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct from_bus to_bus shadow_price"),
+    ("buses", "shunt_mvar"),
+    ("steps", f"{_EXTREMES} angle_violation_deg ramp_violation_mva unserved_buses most_unserved_bus"),
+    ("trips", f"time_h event power_flow {_EXTREMES} voltage_violation_pu unserved_mw"),
     ("violations", "kind element size unit duration_h"),
     ("plans", "control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw energy_mwh"),
     ("plans", " ".join(["unserved_mw", *COST_ITEMS])),
@@ -50,6 +54,8 @@ _TYPES = {
             "step control_step lead bus generator branch dc_line element violations iterations inner_iterations "
             "from_bus to_bus",
         ),
+        (pa.int64(), "max_loading_branch min_vm_bus max_vm_bus voltage_violation_bus unserved_buses most_unserved_bus"),
+        (pa.string(), "event"),
         (pa.bool_(), "in_service solved"),
         (pa.string(), "name kind unit product direction status solver_status fallback power_flow message"),
     )

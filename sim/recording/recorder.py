@@ -8,7 +8,9 @@ import pyarrow as pa
 from controllers.decision import Decision, Plan
 from grid.arrays import Floats
 from grid.flows import branch_flows_mva
+from grid.limits import extremes, loading_pct
 from opf.devices import KINDS, bus_injection_mva, devices_of, from_each_kind, itemised_cost, united
+from opf.devices.shunts import susceptance_mvar
 from opf.horizon.translation import with_dead_buses_priced
 from opf.model.solution import Solution
 from scenarios.world import World
@@ -17,6 +19,7 @@ from sim.output.tables import COLUMNS, Schemas, own_name
 from sim.plant import Outcome
 from sim.recording.price_parts import price_parts
 from sim.recording.settlement import settle
+from sim.recording.trips import Trips
 from sim.recording.violations import ViolationLog, broken_limits
 
 DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
@@ -27,8 +30,8 @@ Columns = dict[str, Any]
 
 
 class Recorder:
-    def __init__(self, world: World, cadence: Cadence) -> None:
-        self.world, self.cadence = world, cadence
+    def __init__(self, world: World, cadence: Cadence, trips: Trips | None = None) -> None:
+        self.world, self.cadence, self.trips = world, cadence, trips
         self.log = ViolationLog()
         self._schemas: Schemas | None = None  # known from the first decision
 
@@ -60,6 +63,7 @@ class Recorder:
         totals = {own_name(name, decision.columns): value for name, value in totals.items()}
         rows["steps"] = totals | decision.columns | {"status": status}
         rows["plans"] = _plan_rows(decision.plan if solve_s is not None else None, outcome)
+        rows["trips"] = self.trips.rows(step) if self.trips else {}
         self._schemas = schemas = self._schemas or Schemas(time.tz, tuple(decision.columns))
         when = {"step": step, "control_step": step // self.cadence.ratio}
         return {name: schemas.table(name, _row_count(columns), columns | when) for name, columns in rows.items()}
@@ -68,7 +72,7 @@ class Recorder:
         problem, dispatch = outcome.problem, outcome.dispatch
         network, voltage, basis = problem.network, dispatch.voltage_pu[0], decision.price_basis
         s_from, s_to = branch_flows_mva(network, voltage)
-        loading = 100 * np.maximum(abs(s_from), abs(s_to)) / network.branches.rating_mva
+        loading = loading_pct(network, voltage)
         excesses = broken_limits(network, voltage)
         given_way = from_each_kind(problem, lambda kind: kind.violations(dispatch))
         violations = self.log.add(network, excesses, given_way, self.cadence.step_h)
@@ -77,17 +81,25 @@ class Recorder:
             "vm_pu": abs(voltage),
             "va_deg": np.angle(voltage, deg=True),
             "violation_pu": excesses.voltage_pu,
+            "shunt_mvar": susceptance_mvar(network),
         }
-        branches = {"branch": 1 + np.arange(len(loading)), "in_service": network.live_branches, "loading_pct": loading}
+        branches: Columns = {
+            "branch": 1 + np.arange(len(loading)),
+            "in_service": network.live_branches,
+            "loading_pct": loading,
+        }
         branches |= {"p_from_mw": s_from.real, "q_from_mvar": s_from.imag, "p_to_mw": s_to.real, "q_to_mvar": s_to.imag}
         branches |= {end: network.buses.number[getattr(network.branches, end)] for end in ("from_bus", "to_bus")}
         if decision.prices is not None:
             branches["shadow_price"] = 0.0 if basis is None else basis.shadow_prices * network.live_branches
         totals = {
             "losses_mw": bus_injection_mva(problem, dispatch).real.sum() - dispatch.p_mw[0] @ network.is_converter,
-            "max_loading_pct": loading.max(initial=0),
+            **extremes(network, voltage, loading, excesses),
+            "unserved_buses": (shed := dispatch.unserved_mva[0].real > DEGRADED_MW).sum(),
+            "most_unserved_bus": network.buses.number[dispatch.unserved_mva[0].real.argmax()] if shed.any() else 0,
             "overload_mva": network.base_mva * excesses.rating_pu.max(initial=0),
-            "voltage_violation_pu": excesses.voltage_pu.max(),
+            "angle_violation_deg": np.degrees(excesses.angle_rad.max(initial=0)),
+            "ramp_violation_mva": violations["size"][["ramp" in kind for kind in violations["kind"]]].max(initial=0),
             "violations": len(violations["size"]),
             "longest_violation_h": self.log.lasted_h.max(),
         }

@@ -10,13 +10,14 @@ from scenarios.world import World
 from sim.clock import Cadence
 from sim.output.folder import FORMAT_VERSION, Summary, package_version
 from sim.output.tables import with_own_names
-from sim.recording.recorder import DEGRADED_MW, TROUBLES
+from sim.recording.adequacy import WARNING, adequacy_warnings
+from sim.recording.message import run_message
 from sim.recording.settlement import settlement_summary
 
 
 def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
     """What is known at the start. It stays on disk, with the totals so far, if the run is killed."""
-    config = world.config
+    config, warnings = world.config, adequacy_warnings(world, cadence.control_steps)
     return {
         "format_version": FORMAT_VERSION,
         "package_version": package_version(),
@@ -42,11 +43,13 @@ def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
             {key: getattr(event, key) for key in ("type", "description", "start_h", "end_h", "announced")}
             for event in world.events
         ],
-        "notes": [*world.notes, *cadence.notes(world)],
+        "notes": [*world.notes, *cadence.notes(world), *(WARNING + text for text in warnings)],
     }
 
 
-def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, final_state: Values) -> Summary:
+def totals(
+    steps: pd.DataFrame, trips: pd.DataFrame, cadence: Cadence, system: System, world: World, final_state: Values
+) -> Summary:
     steps, step_h = with_own_names(steps), cadence.step_h
     if "reserve_cost_per_h" in steps:  # steps that format 1 wrote before an interruption have only this
         steps = steps.fillna({"reserve_cost": step_h * steps.reserve_cost_per_h})
@@ -57,7 +60,7 @@ def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, 
     return {
         "status": "ok" if (steps.status == "ok").all() else "degraded",
         "finished": True,
-        "message": _troubles(steps, step_h),
+        "message": run_message(world, steps, trips, step_h),
         "steps": len(steps),
         **costs,
         "total_cost": sum(costs.values()),
@@ -71,6 +74,11 @@ def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, 
         "worst_overload_mva": steps.overload_mva.max(),
         "worst_loading_pct": steps.max_loading_pct.max(),
         "worst_voltage_violation_pu": steps.voltage_violation_pu.max(),
+        "trips": len(trips),
+        "collapsed_trips": (trips.power_flow == "collapsed").sum(),
+        "worst_trip_loading_pct": trips.max_loading_pct.max(),
+        "worst_trip_min_vm_pu": trips.min_vm_pu.min(),
+        "worst_trip_max_vm_pu": trips.max_vm_pu.max(),
         "fallback_steps": (steps.fallback != "").sum(),
         "diverged_steps": (steps.power_flow != "converged").sum(),
         "unconverged_solves": (steps.solved & (steps.solver_status == "feasible")).sum(),
@@ -79,23 +87,3 @@ def totals(steps: pd.DataFrame, cadence: Cadence, system: System, world: World, 
         "median_solve_s": solves.median(),
         "longest_solve_s": solves.max(),
     }
-
-
-def _troubles(steps: pd.DataFrame, step_h: float) -> str:
-    """Why a run is degraded."""
-
-    def in_steps(chosen: pd.Series) -> str:
-        count, first = chosen.sum(), steps.step[chosen].iloc[0]
-        return f"in step {first}" if count == 1 else f"in {count} steps, first in step {first}"
-
-    found = []
-    for column, what in reversed(TROUBLES.items()):
-        if (chosen := steps[column] > DEGRADED_MW).any():
-            found.append(f"{step_h * steps[column].sum():,.3f} MWh {what} {in_steps(chosen)}")
-    for remedy, what in (("shed_load", "until load was cut off"), ("blackout", "and an island was blacked out")):
-        if (chosen := steps.power_flow == remedy).any():
-            found.append(f"the power flow had no solution {what} {in_steps(chosen)}")
-    for fallback in steps.fallback[steps.fallback != ""].unique():
-        chosen = steps.fallback == fallback
-        found.append(f"fallback {fallback} {in_steps(chosen)} ({steps.message[chosen].iloc[0]})")
-    return "; ".join(found)

@@ -98,7 +98,7 @@ def _assert_buses_balance(result, network):
     v = by_step(buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)))
     closed, v_from, v_to = by_step(result.branches.in_service), v[:, lines.from_bus] / lines.tap, v[:, lines.to_bus]
     current = (v_from - v_to) / lines.impedance_pu
-    out = network.base_mva * abs(v) ** 2 * network.buses.shunt_pu.conj()
+    out = abs(v) ** 2 * (network.base_mva * network.buses.shunt_pu.real - 1j * by_step(buses.shunt_mvar))
     for bus, voltage, entering in (
         (lines.from_bus, v_from, current + lines.shunt_from_pu * v_from),
         (lines.to_bus, v_to, -current + lines.shunt_to_pu * v_to),

@@ -80,6 +80,12 @@ class StorageOutage(EventTiming):
     """A unit's name, or a list of them. Default: all. A unit that is out keeps its energy."""
 
 
+class ShuntOutage(EventTiming):
+    type: Literal["shunt_outage"]
+    bus: Numbers
+    """A bus number, or a list of them. Its reactors and capacitors are out, and come back as they were set."""
+
+
 class LoadStep(EventTiming):
     type: Literal["load_step"]
     bus: Numbers | None = None
@@ -112,10 +118,12 @@ EventSettings = Annotated[
     | Annotated[BranchDerating, form("branch_derating")]
     | Annotated[GeneratorOutage, form("generator_outage")]
     | Annotated[StorageOutage, form("storage_outage")]
+    | Annotated[ShuntOutage, form("shunt_outage")]
     | Annotated[LoadStep, form("load_step")]
     | Annotated[WindDrop, form("wind_drop")],
     chosen_by(
         _event_type,
-        "the event a type: branch_outage, branch_derating, generator_outage, storage_outage, load_step or wind_drop",
+        "the event a type: branch_outage, branch_derating, generator_outage, storage_outage, shunt_outage, "
+        "load_step or wind_drop",
     ),
 ]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from grid.messages import listed
 from sim import Result
+from sim.recording.adequacy import WARNING
 from studies.analysis.wording import counted, dollars, number, percent
 from studies.report.charts.run import run_charts
 from studies.report.charts.trials import plan_charts
@@ -24,18 +25,29 @@ def run_page(result: Result) -> Page:
     return Page(
         subject=f"{summary['command']} of {summary['network']}: {summary['method']}{horizon}",
         answer=_answer(summary) if solved else _no_answer(result),
-        warnings=[f"Degraded: {summary['message']}"] * (summary["status"] == "degraded"),
+        warnings=_warnings(summary),
         findings=_security(summary),
         key_figures=_key_figures(summary) if solved else {},
         charts=list(run_charts(result)),
         tables={
             "Events": _events(summary),
+            "Just after each trip, before any redispatch": _trips(result.trips),
             "Fallbacks": _fallbacks(result.steps),
             "Limits broken": _violations(result),
             "Notes on the inputs": pd.DataFrame({"Note": summary["notes"]}),
         },
         footer=provenance(summary),
     )
+
+
+def _warnings(summary: Summary) -> list[str]:
+    """A run that is `ok` has a message if it broke a limit, even if only at the moment of a trip."""
+    found = [note.removeprefix(WARNING) for note in summary["notes"] if note.startswith(WARNING)]
+    if summary["status"] == "degraded":
+        return [f"Degraded: {summary['message']}", *found]
+    return [summary["message"]] * bool(
+        summary["finished"] and summary["command"] == "run" and summary["message"]
+    ) + found
 
 
 def _no_answer(result: Result) -> str:
@@ -67,7 +79,7 @@ def _answer(summary: Summary) -> str:
     if summary["violation_h"] > 0:
         clauses.append(f"{'broke' if past else 'breaks'} a limit for {number(summary['violation_h'])} h")
     else:
-        clauses.append(f"{'kept' if past else 'keeps'} every limit")
+        clauses.append(f"{'kept' if past else 'keeps'} every limit" + " once redispatched" * bool(summary.get("trips")))
     answer = listed(clauses)
     if summary.get("lower_bound") is not None and not past:
         answer += f"; no dispatch has an objective below {dollars(summary['lower_bound'])}"
@@ -87,6 +99,8 @@ def _key_figures(summary: Summary) -> dict[str, str]:
         figures["Stored (MWh)"] = f"{summary['initial_energy_mwh']:,.0f} → {summary['final_energy_mwh']:,.0f}"
     if summary["worst_loading_pct"]:
         figures["Highest loading"] = percent(summary["worst_loading_pct"], 1)
+    if summary.get("worst_trip_loading_pct"):
+        figures["Loading after a trip"] = percent(summary["worst_trip_loading_pct"], 1)
     if summary.get("gap") is not None:
         figures["Gap to the bound"] = percent(100 * summary["gap"], 3)
     if summary["median_solve_s"] is not None:
@@ -117,6 +131,14 @@ def _events(summary: Summary) -> pd.DataFrame:
         for event in summary["events"]
     ]
     return pd.DataFrame(rows, columns=["Event", "From (h)", "Until (h)", "Announced"])
+
+
+def _trips(trips: pd.DataFrame) -> pd.DataFrame:
+    headings = {"time_h": "Time (h)", "event": "Event", "power_flow": "Power flow"}
+    headings |= {"max_loading_pct": "Highest loading (%)", "min_vm_pu": "Lowest voltage (p.u.)"}
+    headings |= {"max_vm_pu": "Highest voltage (p.u.)", "unserved_mw": "Unserved (MW)"}
+    worst = trips.dropna(subset="min_vm_pu").nlargest(_MAX_ROWS, "max_loading_pct").sort_index()
+    return worst[list(headings)].round(3).round({"max_loading_pct": 1}).rename(columns=headings)
 
 
 def _fallbacks(steps: pd.DataFrame) -> pd.DataFrame:
