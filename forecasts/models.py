@@ -65,8 +65,11 @@ class QuantityForecaster:
 
     def _measured(self, now_h: float) -> Floats:
         """What the plant has during its own current step."""
+        return self._actual(self._measured_h(now_h))
+
+    def _measured_h(self, now_h: float) -> Floats:
         step_h = self.world.config.time.step_h / self.world.plant_steps_per_step
-        return self._actual(np.array([now_h, ((now_h + SAME_TIME_H) // step_h + 1) * step_h]))
+        return np.array([now_h, ((now_h + SAME_TIME_H) // step_h + 1) * step_h])
 
     def _issued(self, issued_h: float, edges_h: Floats) -> Floats:
         if not len(self._columns):
@@ -81,15 +84,30 @@ class QuantityForecaster:
         if profile is None and model == "persistence":
             return np.repeat(self._last_seen(issued_h), len(edges_h) - 1, axis=0)
         values = (weather.actual if profile is None else profile.as_issued(issued_h))(edges_h)
+        if model == "file" and profile is not None and self.quantity != "price":
+            return self._corrected(values, profile.as_issued(issued_h), issued_h, edges_h)
         if model == "bias":
             return values * (1 + self.settings.bias)
         return self._with_noise(values, issued_h, edges_h) if model == "noise" else values
 
     def _last_seen(self, issued_h: float) -> Floats:
+        return self._actual(self._last_seen_h(issued_h))
+
+    def _last_seen_h(self, issued_h: float) -> Floats:
         config = self.world.config
         if issued_h < SAME_TIME_H or config.forecast.current_step == "measured":
-            return self._measured(issued_h)
-        return self._actual(np.array([max(issued_h - config.time.plant_step_h, 0), issued_h]))
+            return self._measured_h(issued_h)
+        return np.array([max(issued_h - config.time.plant_step_h, 0), issued_h])
+
+    def _corrected(self, values: Floats, expected: Signal, issued_h: float, edges_h: Floats) -> Floats:
+        if (fades_h := self.world.config.forecast.error_fades_h) is None:
+            return values
+        seen_h = self._last_seen_h(issued_h)
+        then = expected(seen_h)
+        left = np.exp(-np.maximum(middles(edges_h) - seen_h.mean(), 0) / fades_h)[:, None]
+        if self.quantity == "solar":  # an error sets with the sun
+            left = left * np.minimum(values / np.maximum(then, 1e-9), 1)
+        return values + left * (self._actual(seen_h) - then)
 
     def _with_noise(self, values: Floats, issued_h: float, edges_h: Floats) -> Floats:
         group = np.arange(values.shape[1])

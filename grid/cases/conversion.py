@@ -10,7 +10,7 @@ from grid.cases.curves import FREE, matpower_cost
 from grid.cases.dc_lines import converters, with_reverse_lines
 from grid.cases.ramps import active_ramps
 from grid.cases.records import Record, Records
-from grid.commitment import CommitmentData
+from grid.commitment import CommitmentData, padded_categories
 from grid.costs import Costs
 from grid.errors import InputError
 from grid.network import Branches, Buses, DcLines, Generators, Network
@@ -47,7 +47,7 @@ class Case:
 
 def convert(records: Records, path: Path) -> Case:
     try:
-        return _convert(records, path.stem)
+        return _convert(records, records.name or path.stem)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -78,7 +78,19 @@ def _convert(records: Records, name: str) -> Case:
     curves = [machine["cost"] or {} for machine in machines]
     startup, shutdown = (np.array([curve.get(key) or 0 for curve in curves], float) for key in ("startup", "shutdown"))
     shunts = _switched_shunts(records.switched_shunts, position)
-    return Case(network, has_cost, active, reactive, caps[:, APF], startup, shutdown, shunts)
+    return Case(network, has_cost, active, reactive, caps[:, APF], startup, shutdown, shunts, _commitment(machines))
+
+
+def _commitment(machines: list[Record]) -> CommitmentData | None:
+    """A machine's `commitment` has fields of `CommitmentData`, and `startup` as a list of (hours off, $)."""
+    rows = [machine.get("commitment", {}) for machine in machines]
+    if not any(rows):
+        return None
+    blank, keys = CommitmentData.of(len(rows)), {key for row in rows for key in row} - {"startup"}
+    given = {
+        key: np.array([row.get(key, own) for row, own in zip(rows, getattr(blank, key), strict=True)]) for key in keys
+    }
+    return CommitmentData.of(len(rows), **given, **padded_categories([row.get("startup", [(0, 0)]) for row in rows]))
 
 
 def _switched_shunts(rows: list[Record], position: dict[int, int]) -> tuple[SwitchedShunt, ...]:

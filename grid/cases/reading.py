@@ -10,6 +10,7 @@ from grid.cases.pandapower_format import read_pandapower
 from grid.cases.powermodels_format import read_powermodels
 from grid.cases.psse_format import read_psse
 from grid.cases.records import Records
+from grid.cases.records_format import MARK, read_records
 from grid.errors import InputError
 from grid.files import decode, find_encoding, read_bytes
 
@@ -23,6 +24,8 @@ def _read_json(text: str) -> Records:
         raise InputError(f"this is not valid JSON: {error}") from None
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
         read, writer = read_pandapower, "pandapower.to_json"
+    elif isinstance(document, dict) and MARK in document:
+        read, writer = read_records, "gridhorizon, from its folder"
     elif isinstance(document, dict) and {"bus", "branch", "baseMVA"} <= document.keys():
         read, writer = read_powermodels, "PowerModels"
     else:

@@ -23,6 +23,7 @@ class Records:
     reactive_costs: list[Record] = field(default_factory=list)
     switched_shunts: list[Record] = field(default_factory=list)  # bus, initial_mvar, and blocks of (steps, Mvar)
     notes: list[str] = field(default_factory=list)
+    name: str | None = None  # in place of the file's
 
 
 def branch_record(from_id: int, to_id: int, impedance_pu: complex, in_service: bool, **others: Any) -> Record:

@@ -184,9 +184,12 @@ class ReserveKind(DeviceKind):
     def output_limits_mw(self) -> tuple[Floats, Floats]:
         """(steps, offers) the least and greatest net output of each offer's unit, whatever its ramp limit."""
         fleets, available = [network.generators for network in self.problem.networks], self.problem.wind_available_mw
-        power = np.where(self.storage.usable, self.problem.storage.power_mw, 0.0)
-        least = self._by_offer(np.array([fleet.p_min_mw for fleet in fleets]), 0 * available, -power)
-        most = self._by_offer(np.array([fleet.p_max_mw for fleet in fleets]), available, power)
+        units = self.problem.storage
+        charge, discharge = (
+            np.where(self.storage.usable, mw, 0.0) for mw in (units.most_charge_mw, units.most_discharge_mw)
+        )
+        least = self._by_offer(np.array([fleet.p_min_mw for fleet in fleets]), 0 * available, -charge)
+        most = self._by_offer(np.array([fleet.p_max_mw for fleet in fleets]), available, discharge)
         return np.maximum(least, -_UNLIMITED_MW), np.minimum(most, _UNLIMITED_MW)
 
     @cached_property
@@ -205,7 +208,19 @@ class ReserveKind(DeviceKind):
     @cached_property
     def limit_mwh(self) -> Floats:
         """(offers,) the energy limit towards which delivering an offer moves its store."""
-        return np.where(self.offers.sign > 0, 0.0, self._of_storage(self.problem.storage.energy_mwh))
+        units = self.problem.storage
+        return np.where(self.offers.sign > 0, self._of_storage(units.least_mwh), self._of_storage(units.most_mwh))
+
+    def _usable_mwh(self) -> Floats:
+        """(steps, offers) the most energy, or room, that a store can have at both ends of a step."""
+        units, initial, limits = self.problem.storage, self.problem.initial_mwh, self.storage.terminal_cost
+        gains = units.energy_gain(units.most_charge_mw, 0.0, self.hours) + self.hours * self.storage.inflow_mw
+        highest = np.minimum(limits.upper, initial + np.cumsum(gains, axis=0))
+        # A store that self-discharge may take below its least energy has none to promise.
+        highest = np.where(limits.lower < units.least_mwh, 0.0, highest)
+        highest, lowest = (self._of_storage(np.vstack([initial, mwh])) for mwh in (highest, limits.lower))
+        usable = np.where(self.offers.sign > 0, highest - self.limit_mwh, self.limit_mwh - lowest)
+        return np.minimum(usable[:-1], usable[1:])
 
     @cached_property
     def most_mw(self) -> Floats:
@@ -215,8 +230,7 @@ class ReserveKind(DeviceKind):
         least = np.where(is_generator, self._by_offer(ramped.lower, *none), least)
         most = np.where(is_generator, self._by_offer(ramped.upper, *none), most)
         room = np.where(offers.sign > 0, self.limit_mw - least, most - self.limit_mw)
-        stored = np.tile(self._of_storage(self.problem.storage.energy_mwh), (self.problem.steps, 1))
-        stored[0] = offers.sign * (self._of_storage(self.problem.initial_mwh) - self.limit_mwh)
+        stored = self._usable_mwh()
         lasting = np.divide(stored, self.energy_per_mw, out=np.full(stored.shape, np.inf), where=self.energy_per_mw > 0)
         room = np.minimum(np.minimum(room, lasting), np.minimum(offers.max_mw, offers.reach_mw))
         # A bound at the requirement itself would take a share of the price.

@@ -12,7 +12,7 @@ from grid.messages import suggestion
 from scenarios.config.examples import SHIPPED, shipped_configs
 from scenarios.config.objects import is_network, with_objects_as_files
 from scenarios.config.root import Config
-from scenarios.config.schema import locate
+from scenarios.config.schema import Located, locate
 from scenarios.config.validation import validate
 from scenarios.config.yaml_input import parse_yaml, read_yaml
 
@@ -67,8 +67,31 @@ def _with_value(node: Any, parts: list[str], value: Any, key: str) -> Any:
     return section | {part: _with_value(section.get(part), rest, value, key)}
 
 
+def _with_changes(data: Any, changes: Mapping[str, Any], home: Path) -> Any:
+    """Where the network is a folder, its keys lie beneath the user's, so that a change can reach into them."""
+
+    def changed(node: Any, values: Mapping[str, Any]) -> Any:
+        for key, value in values.items():
+            node = _with_value(node, key.split(".")[:32], value, key)
+        return node
+
+    given = changed(data, changes)
+    network = given.get("network")
+    if not isinstance(network, str | Path) or network in named_cases():
+        return given
+    folder = (network.folder if isinstance(network, Located) else home) / user_path(str(network).replace("\\", "/"))
+    if not str(network).strip() or not os.path.isdir(folder):
+        return given
+    from scenarios.folders import beneath, folder_keys  # it reads tables, which few configurations need at this point
+
+    keys = folder_keys(folder, given)
+    return beneath(changed(beneath(data, keys), changes), keys)
+
+
 def _is_case(source: str | Path) -> bool:
     path = Path(source)
+    if os.path.isdir(path) and not os.path.isfile(path / "config.yaml"):
+        return any(os.path.isfile(path / name) for name in ("bus.csv", "SourceData/bus.csv"))
     if not os.path.isfile(path):
         return str(source) in named_cases()
     if path.suffix.lower() == ".json":  # JSON is also YAML, so a small file may be a configuration
@@ -103,8 +126,8 @@ def load_config(source: ConfigSource = None, overrides: Overrides = (), folder: 
         path = find_config(source)
         data, label, home = read_yaml(path), str(source if path.parent == SHIPPED else path), path.absolute().parent
     changes = parse_overrides(overrides)
-    for key, value in changes.items():
-        data = _with_value(data, key.split(".")[:32], locate(with_objects_as_files(value, key), folder), key)
+    located = {key: locate(with_objects_as_files(value, key), folder) for key, value in changes.items()}
+    data = _with_changes(data, located, home)
     if changes:
         label += f" (with {', '.join(changes)} set)"
     return validate(Config, dict(data), label, home).read_from(label)

@@ -48,9 +48,9 @@ def with_objects_as_files(value: Any, key: str = "") -> Any:
     if isinstance(value, pd.DataFrame) or (isinstance(value, pd.Series) and _takes_file(key)):
         if not _takes_file(key):
             raise InputError(f"{key}: this key takes no table, so it cannot be a DataFrame; give plain values")
-        return _stored(key, ".parquet", _parquet(value, key))
+        return stored_table(key, value)
     if key == "network" and isinstance(value, Mapping):
-        return _stored(key, *_case_file(value))
+        return stored_file(key, *_case_file(value))
     if isinstance(value, Mapping):
         return {name: with_objects_as_files(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -77,7 +77,11 @@ def _takes_file(key: str) -> bool:
     return parts[-1:] == ["file"] or any("file" in getattr(section, "model_fields", ()) for section in sections)
 
 
-def _stored(key: str, suffix: str, content: bytes) -> str:
+def stored_table(key: str, table: pd.DataFrame | pd.Series) -> str:
+    return stored_file(key, ".parquet", _parquet(table, key))
+
+
+def stored_file(key: str, suffix: str, content: bytes) -> str:
     stem = re.sub(r"[^\w.]", "_", key.removesuffix(".file"))[:60]
     name = f"inputs/{stem}-{hashlib.sha256(content).hexdigest()[:12]}{suffix}"
     with _WRITING:

@@ -37,8 +37,8 @@ def _case(value: Any, info: ValidationInfo) -> str | Path:
 
 class Config(Section):
     network: Annotated[str | Path, BeforeValidator(_case)]
-    """A MATPOWER or PGLib case name, or the path of a MATPOWER, PSS/E RAW, pandapower or PowerModels file. In
-    Python, also a pandapower net or a PYPOWER dictionary."""
+    """A MATPOWER or PGLib case name, or the path of a MATPOWER, PSS/E RAW, pandapower or PowerModels file, or
+    of a [folder in the RTS-GMLC layout](rts_gmlc.md). In Python, also a pandapower net or a PYPOWER dictionary."""
     seed: Seed = 1
     """Seeds forecast errors, scenarios and random placements, each on its own stream."""
     time: Time = Field(default_factory=Time)

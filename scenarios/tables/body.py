@@ -32,9 +32,11 @@ def refuse_repeated(headers: list[str], label: str) -> None:
             raise InputError(f"{label}: {count} columns are headed {header}; give each its own name")
 
 
-def tabulate(label: str, rows: list[Row], delimiter: str | None) -> Table:
-    """The table in all the rows of a file."""
-    heading = find_heading(label, rows)
+def tabulate(label: str, rows: list[Row], delimiter: str | None, known: str | None = None) -> Table:
+    """The table in all the rows of a file. The first row that has the `known` header is its heading."""
+    headed = (row for row in rows if known and squashed(known) in map(squashed, row[1]))
+    number, headers = next(headed, (0, ()))
+    heading = Heading(list(headers), [], "", number) if headers else find_heading(label, rows)
     body = [row for row in rows if row[0] > heading.last_row]
     refuse_too_large(label, len(body) * max((len(cells) for _, cells in body), default=0))
     columns = [column_of(cells) for cells in zip_longest(*(cells for _, cells in body))]

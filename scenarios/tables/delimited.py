@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from grid.errors import InputError
-from grid.files import decode, find_encoding
+from grid.files import MAX_FILE_MB, decode, find_encoding, read_bytes
 from scenarios.tables.body import assemble, refuse_too_large, tabulate
 from scenarios.tables.cells import Column, Texts, matches
 from scenarios.tables.headers import names_things
@@ -48,6 +48,12 @@ def read_delimited(path: Path, data: bytes | None, encoding: str | None, decimal
     if encoding is None and find_encoding(data) == "cp1252":
         table.note("it is not UTF-8, and was read as Windows-1252; if names look wrong, set `encoding`.")
     return table
+
+
+def read_with_header(path: Path, header: str) -> Table:
+    """A table of a fixed layout. It may be all text, so that only a known header tells its heading from its rows."""
+    rows, delimiter = _rows(decode(read_bytes(path, MAX_FILE_MB), path), path)
+    return tabulate(str(path), rows, delimiter, header)
 
 
 def _find_delimiter(text: str) -> str | None:

@@ -59,6 +59,9 @@ class ForecastSettings(Section):
     """The time between two forecasts of load and weather. Default: a new one at every step."""
     current_step: Literal["forecast", "measured"] = "forecast"
     """`measured`: the plan's first step uses the load and wind that the plant has at that moment."""
+    error_fades_h: Annotated[Positive, Field(le=1e6)] | None = None
+    """Corrects the `file` forecasts of load and weather by their latest error, which fades with this time constant, as
+    an operator corrects a day-ahead forecast. Default: no correction."""
     load: ForecastModel = Field(default_factory=ForecastModel)
     """The load forecast."""
     wind: ForecastModel = Field(default_factory=ForecastModel)
