@@ -1,6 +1,6 @@
 """Egret's tight model of one PGLib-UC file, solved by HiGHS on one thread. `pglib_uc.py` runs it in Egret's own Python.
 
-    python benchmarks/egret_peer.py FILE GAP CPU_LIMIT_S
+python benchmarks/egret_peer.py FILE GAP CPU_LIMIT_S
 """
 
 import json

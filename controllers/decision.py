@@ -57,6 +57,7 @@ class Decision:
     message: str = ""
     columns: dict[str, float] = field(default_factory=dict)  # added to the steps table; the first decision names them
     price_basis: PriceBasis | None = None  # without it, prices have no loss part and no branch has a shadow price
+    commitments: tuple[dict[str, Any], ...] = ()  # the loop's own: rows for the unit commitments solved in this step
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,9 @@ class GammaPenalty(TerminalPolicy):
             return np.clip(system.settings.target * units.energy_mwh, units.least_mwh, units.most_mwh)
         start, end = day_around(system, now)
         if system.settings.target == "reference" and (self.day_plan is None or not self.day_plan.covers(now)):
-            edges = np.linspace(now, end, min(_REFERENCE_STEPS, int(np.ceil((end - now) / system.step_h - 1e-6))) + 1)
+            # A long step's mean load may not suit the units that are committed at its middle.
+            steps = _REFERENCE_STEPS if forecast.commitment is None else int(np.ceil(end - now - 1e-6))
+            edges = np.linspace(now, end, min(steps, int(np.ceil((end - now) / system.step_h - 1e-6))) + 1)
             self._plan_day(day_problem(system, observation, forecast, edges), edges)
         if time > end + SAME_TIME_H and end - start > DAY_H - system.step_h:
             time = start + (time - end) % (end - start)  # tomorrow is not planned yet, and is taken to be like today

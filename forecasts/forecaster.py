@@ -11,6 +11,7 @@ from forecasts.sealed import Sealed
 from grid.arrays import Bools, Complexes, Floats
 from grid.costs import Costs
 from grid.network import Network
+from opf.commitment.schedule import KeptSchedule
 from scenarios.config.sections.forecast import QUANTITIES
 from scenarios.series import Signal
 from scenarios.series.prices import Tariff
@@ -33,6 +34,7 @@ class Forecast:
     _timeline: Timeline = field(repr=False)  # the case and its generators' schedules, which are known from the start
     _units: int = field(repr=False)
     _inflow: Signal | None = field(repr=False)  # known from the start, as the schedules are
+    commitment: KeptSchedule | None = field(default=None, repr=False)  # what unit commitment has decided
 
     def load_mva(self, edges_h: Floats) -> Complexes:
         """(intervals, buses) means."""
@@ -55,8 +57,9 @@ class Forecast:
         return None if self._tariff is None else self._tariff.costs(self.prices(edges_h), np.asarray(edges_h, float))
 
     def networks(self, edges_h: Floats) -> tuple[Network, ...]:
-        """What is known to be out for any part of an interval is out for all of it."""
-        return tuple(self._timeline.during(self.events, start_h, end_h) for start_h, end_h in pairwise(edges_h))
+        """What is known to be out for any part of an interval is out for all of it. So is a unit not committed."""
+        networks = tuple(self._timeline.during(self.events, start_h, end_h) for start_h, end_h in pairwise(edges_h))
+        return networks if self.commitment is None else self.commitment.networks(networks, edges_h)
 
     def storage_available(self, edges_h: Floats) -> Bools:
         """(intervals, units)."""

@@ -18,9 +18,10 @@ Process = Generator[simpy.Event, Any, None]
 class Turn(IntEnum):
     ACTUALS = 1
     FORECAST = 2
-    CONTROLLER = 3
-    PLANT = 4
-    RECORDER = 5
+    COMMITMENT = 3
+    CONTROLLER = 4
+    PLANT = 5
+    RECORDER = 6
 
 
 class Wake(simpy.Timeout):

@@ -28,6 +28,8 @@ def _read_json(text: str) -> Records:
         read, writer = read_records, "gridhorizon, from its folder"
     elif isinstance(document, dict) and {"bus", "branch", "baseMVA"} <= document.keys():
         read, writer = read_powermodels, "PowerModels"
+    elif isinstance(document, dict) and "thermal_generators" in document:
+        raise InputError("this PGLib-UC instance has no network to operate; give it to `gridhorizon solve`")
     else:
         raise InputError("this JSON is neither a pandapower network nor a single PowerModels network")
     try:

@@ -22,7 +22,7 @@ _ROWS_A_ROUND = 30  # in each block: relieving the worst overloads relieves most
 class DcModel:
     """Remembers the limits that it has had to state, from one solve to the next."""
 
-    def __init__(self, program: Program, loss_fraction: float = 0.0) -> None:
+    def __init__(self, program: Program, loss_fraction: Floats | float = 0.0) -> None:
         self.program, self.loss_fraction = program, loss_fraction
         self.solves = self.iterations = 0
         linear = {network: LinearNetwork(network) for network in set(program.networks)}
@@ -56,7 +56,7 @@ class DcModel:
             solution = solver(self.cone_program(program))
             self.solves += 1
             self.iterations += solution.iterations
-            if not solution.has_point or self.solves == last or not self._watch_overloads(solution.z):
+            if not solution.has_point or self.solves == last or not self.watch_overloads(solution.z):
                 return solution
 
     def _net_injections(self, z: Floats) -> Floats:
@@ -84,7 +84,8 @@ class DcModel:
             misses.append(network.overloads(angles).ravel())
         return float(np.concatenate(misses).max(initial=0))
 
-    def _watch_overloads(self, z: Floats) -> bool:
+    def watch_overloads(self, z: Floats) -> bool:
+        """State the worst of the limits that a point breaks. Returns whether there were any."""
         watched, factors, offsets = [self.watched], [self._factors], [self._flow.offset]
         buses = self.demand.shape[1]
         for block, (network, angles) in enumerate(zip(self.networks, self.angles(z), strict=True)):

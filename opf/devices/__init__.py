@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from grid.arrays import Complexes
 from grid.flows import sum_at_buses
+from opf.devices.commitment import CommitmentKind
 from opf.devices.dc_lines import DcLineKind
 from opf.devices.flexible import FlexibleKind
 from opf.devices.generators import GeneratorKind
@@ -27,6 +28,7 @@ KINDS: tuple[type[DeviceKind], ...] = (
     FlexibleKind,
     ReserveKind,
     ShuntKind,
+    CommitmentKind,
 )
 COST_ITEMS = tuple(dict.fromkeys(item for kind in KINDS for item in kind.COSTS))
 ACCOUNTS = tuple(dict.fromkeys(account for kind in KINDS for account in kind.ACCOUNTS))

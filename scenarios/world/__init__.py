@@ -27,6 +27,7 @@ from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.series.schedules import read_availability, read_commitment
 from scenarios.tables.cache import InputTables
 from scenarios.world import adjustments, fleets
+from scenarios.world.commitment import build_commitment
 from scenarios.world.events import Event, EventReader, storage_available, with_events
 from scenarios.world.prices import actual_prices, price_weather
 from scenarios.world.timeline import Timeline
@@ -174,6 +175,9 @@ def _build(config: Config) -> World:
     tariff, weather["price"] = price_weather(reader, network, prices)
     event_reader = EventReader(network, sites, is_solar, storage, clock, case)
     events = tuple(event_reader.read(number, event) for number, event in enumerate(config.events))
+    ramps = adjustments.build_ramps(case, network, config.generators, rows)
+    units, assumed = build_commitment(config, case, network, rows, scheduled, ramps)
+    reader.notes.extend(assumed)
     world = World(
         config=config,
         clock=clock,
@@ -183,11 +187,11 @@ def _build(config: Config) -> World:
         storage=storage,
         initial_mwh=initial_mwh,
         inflow=inflow,
-        initial_mw=adjustments.initial_output_mw(network, rows),
+        initial_mw=adjustments.initial_output_mw(network, rows) if units is None else units.initial_mw,
         ramps=ramps,
         participation=adjustments.build_participation(case, network, config.generators, rows),
         tariff=tariff,
-        fleets=fleet.others(),
+        fleets=fleet.others() | ({} if units is None else {"unit_commitment": units}),
         weather=weather,
         events=events,
         notes=(),

@@ -40,7 +40,7 @@ def read_generator_rows(
     return rows
 
 
-def _overridden(values: Floats, rows: GeneratorRows, key: str) -> Floats:
+def overridden(values: Floats, rows: GeneratorRows, key: str) -> Floats:
     values = values.copy()
     for _, row in rows:
         if getattr(row, key) is not None:
@@ -80,7 +80,7 @@ def adjust_generators(case: Case, settings: GeneratorSettings, rows: GeneratorRo
         relaxed = np.where(network.is_converter, generators.p_min_mw, np.minimum(generators.p_min_mw, 0))
         generators = replace(generators, p_min_mw=relaxed)
     keys = ("in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "emissions_t_per_mwh")
-    columns: dict[str, Any] = {key: _overridden(getattr(generators, key), rows, key) for key in keys}
+    columns: dict[str, Any] = {key: overridden(getattr(generators, key), rows, key) for key in keys}
     generators = replace(generators, **columns)
     for label, row in rows:
         at = row.generator - 1
@@ -163,21 +163,21 @@ def build_ramps(case: Case, network: Network, settings: GeneratorSettings, rows:
     if settings.ramp_fraction_per_h is not None:
         size = _size_mw(network)
         active = np.minimum(active, np.where(size > 0, settings.ramp_fraction_per_h * size, np.inf))
-    active = _overridden(np.where(network.is_converter, np.inf, active), rows, "ramp_mw_per_h")
-    reactive = _overridden(np.where(network.is_converter, np.inf, reactive), rows, "ramp_mvar_per_h")
+    active = overridden(np.where(network.is_converter, np.inf, active), rows, "ramp_mw_per_h")
+    reactive = overridden(np.where(network.is_converter, np.inf, reactive), rows, "ramp_mvar_per_h")
     if np.isinf(reactive).all():
         return None if np.isinf(active).all() else Ramps(active)
     return Ramps(active, reactive)
 
 
 def initial_output_mw(network: Network, rows: GeneratorRows) -> Floats:
-    return _overridden(np.full(len(network.generators), np.nan), rows, "initial_mw")
+    return overridden(np.full(len(network.generators), np.nan), rows, "initial_mw")
 
 
 def build_participation(case: Case, network: Network, settings: GeneratorSettings, rows: GeneratorRows) -> Floats:
     size = _size_mw(network)
     if in_table := any(row.participation is not None for _, row in rows):
-        weights = _overridden(np.zeros(len(size)), rows, "participation")
+        weights = overridden(np.zeros(len(size)), rows, "participation")
     else:
         weights = {"capacity": size, "equal": 1.0 * (size > 0), "case": case.participation}[settings.participation]
     weights = np.where(network.is_converter, 0, np.maximum(weights, 0))

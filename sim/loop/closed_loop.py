@@ -15,6 +15,7 @@ from grid.errors import InputError
 from scenarios.config.loading import ConfigSource, Overrides, load_config
 from scenarios.world import build_world
 from sim.caller_settings import keeps_caller_settings
+from sim.loop.commitment import with_commitment_summary
 from sim.loop.processes import ClosedLoop
 from sim.output.folder import plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
@@ -93,6 +94,7 @@ def _run(
     loop.run(keep)
     store.close()
     summary |= _closing_summary(loop, store.read("steps"), store.read("plans"), store.read("trips"))
+    summary = with_commitment_summary(summary, store.read("commitments"))
     return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 
 

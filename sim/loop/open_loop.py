@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from controllers import Plan, RecedingHorizon, System
+from controllers.commitment import Committer
 from controllers.days import return_goals
 from controllers.receding import with_security
 from controllers.security.figures import solve_summary
@@ -17,9 +18,12 @@ from opf.devices.kind import NEGLIGIBLE_MW
 from opf.model.problem import Terminal
 from opf.model.solution import Solution
 from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.pglib_uc import read_pglib_uc
 from scenarios.world import World, build_world
 from sim.caller_settings import keeps_caller_settings
 from sim.clock import Cadence
+from sim.loop.commitment import committed, with_commitment_summary, with_commitments
+from sim.loop.pglib_uc import solve_pglib_uc
 from sim.output.folder import plain
 from sim.output.opening import Folder, open_store
 from sim.output.result import Result
@@ -49,6 +53,8 @@ def solve(
     """
     began = perf_counter()
     settings = load_config(config, overrides)
+    if (instance := read_pglib_uc(settings.network)) is not None:
+        return solve_pglib_uc(instance, settings, out, overwrite)
     if foresight:
         whole = {"horizon_h": settings.time.steps * settings.time.step_h, "shrink_horizon": True, "time_limit_s": None}
         settings = settings.with_perfect_forecast()
@@ -92,9 +98,14 @@ def _solve_into(
     """Writes the tables, and returns the finished summary."""
     system, forecast = controller.system, build_forecaster(world).issue(0.0)
     edges, plant = np.array([rows.time_h(row) for row in (*starts, rows.steps)]), Plant(system, world.participation)
+    commitments = []
+    if world.config.unit_commitment is not None:
+        committer = Committer(system, world.config)
+        forecast, commitments = committer.decide(plant.observe(edges), forecast), committer.take_rows()
     source, began = world if foresight else forecast, perf_counter()
     if foresight:
         problem = replace(system.problem(plant.observe(edges), world), control_step=starts // rows.ratio)
+        problem = committed(problem, forecast.commitment)
         problem = replace(problem, terminal=Terminal(goals=return_goals(system, forecast, edges)))
     else:
         problem = replace(controller.problem(plant.observe(edges), forecast), shortage=None)
@@ -111,10 +122,12 @@ def _solve_into(
     shared = replace(with_security(plan.decision(), solution), attempts=(solution,), day_plan_s=day_plan_s)
     shared = replace(shared, gamma=problem.terminal.gamma, message=joined(solution.message, fault))
     shared = replace(shared, fallback=shared.fallback or ("no_day_plan" if fault else ""))
+    shared = with_commitments(shared, commitments)
     for row, step in enumerate(np.repeat(np.arange(len(starts)), np.diff(starts, append=rows.steps)).tolist()):
         actual = replace(
             system.problem(plant.observe(edges[step : step + 2]), source), step_h=np.diff(rows.edges_h(row))
         )
+        actual = committed(actual, forecast.commitment if foresight else None)
         if solution.residuals.balance_pu > _BALANCED_PU:  # a DC plan, for one, is not yet a state of the network
             outcome = plant.operate(actual, plan.decision(step).set_points)
         else:
@@ -126,6 +139,7 @@ def _solve_into(
         store.append(row, recorder.tables(row, outcome, decision, None if row else solve_s, 0.0))
     store.close()
     summary |= totals(store.read("steps"), store.read("trips"), rows, system, world, plant.state)
+    summary = with_commitment_summary(summary, store.read("commitments"))
     return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
 
 

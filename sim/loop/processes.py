@@ -1,4 +1,4 @@
-"""The closed loop, as five simpy processes. At any instant they act in the order in which they are written here."""
+"""The closed loop, as six simpy processes. At any instant they act in the order in which they are written here."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,13 +7,15 @@ from typing import Any, TypeGuard
 
 import pyarrow as pa
 
-from controllers import Controller, RecedingHorizon, System
+from controllers import Controller, Observation, RecedingHorizon, System
+from controllers.commitment import Committer
 from controllers.decision import Decision, State
 from controllers.security.figures import outages_so_far
 from forecasts.forecaster import Forecaster
 from grid.errors import InputError
 from scenarios.world import World
 from sim.clock import Cadence, Environment, Process, Turn, Wake
+from sim.loop.commitment import carried_out, with_commitments
 from sim.output.tables import RESERVED_STEP_COLUMNS
 from sim.plant import Plant
 from sim.recording.recorder import Recorder
@@ -21,9 +23,12 @@ from sim.recording.trips import Trips
 
 
 class ClosedLoop:
+    _decision: Decision
+
     def __init__(self, world: World, system: System, forecaster: Forecaster, controller: Controller) -> None:
         self.world, self.system, self.forecaster, self.controller = world, system, forecaster, controller
         self.plant = Plant(system, world.participation)
+        self.committer = Committer(system, world.config) if world.config.unit_commitment else None
         self.cadence = Cadence.of(world)
         self.trips = Trips(world, self.cadence)
         self.recorder = Recorder(world, self.cadence, self.trips)
@@ -35,7 +40,14 @@ class ClosedLoop:
         """Run to the end, and hand each step's rows to `keep`."""
         self.env = Environment(self.first_step)
         self._unannounced = self.env.event()
-        processes = self._actuals(), self._forecasts(), self._control(), self._physics(), self._records(keep)
+        processes = (
+            self._actuals(),
+            self._forecasts(),
+            self._commitments(),
+            self._control(),
+            self._physics(),
+            self._records(keep),
+        )
         if self.first_step < self.cadence.steps:
             self.env.run_processes(processes, until_step=self.cadence.steps)
 
@@ -69,24 +81,44 @@ class ClosedLoop:
             self._forecast = self.forecaster.issue(self.cadence.time_h(self.step))
             yield from self._until_next_decision(Turn.FORECAST)
 
+    def _observation(self) -> Observation:
+        horizon_steps = self.world.config.horizon_steps(self.step // self.cadence.ratio)
+        return self.plant.observe(self.cadence.horizon_edges_h(self.step, horizon_steps))
+
+    def _commitments(self) -> Process:
+        """Which generators are to run, from the plant's measured state and the forecast alone."""
+        yield Wake(self.env, self.step, Turn.COMMITMENT)
+        while self.committer is not None:
+            self._forecast = self.committer.decide(self._observation(), self._forecast)
+            yield from self._until_next_decision(Turn.COMMITMENT)
+
     def _control(self) -> Process:
-        """Set-points, from the plant's measured state and the forecast alone."""
+        """Set-points, from the same. If fast-start units can help a plan in trouble, it is made again with them."""
         yield Wake(self.env, self.step, Turn.CONTROLLER)
         while True:
-            began, cadence = perf_counter(), self.cadence
-            edges = cadence.horizon_edges_h(self.step, self.world.config.horizon_steps(self.step // cadence.ratio))
-            self._decision = self._checked(self.controller.decide(self.plant.observe(edges), self._forecast))
-            self._solve_s: float | None = perf_counter() - began
+            self._solve_s: float | None = 0.0
+            self._decide()
+            if self.committer is not None:
+                if forecast := self.committer.reconsider(self._observation(), self._forecast, self._decision):
+                    self._forecast = forecast
+                    self._decide()
+                self._decision = with_commitments(self._decision, self.committer.take_rows())
             self.outages = outages_so_far(self.outages, self._decision.attempts)
             yield from self._until_next_decision(Turn.CONTROLLER)
+
+    def _decide(self) -> None:
+        began = perf_counter()
+        self._decision = self._checked(self.controller.decide(self._observation(), self._forecast))
+        self._solve_s = (self._solve_s or 0.0) + perf_counter() - began
 
     def _physics(self) -> Process:
         """What the set-points do to the true system."""
         for turn in self._each_step(Turn.PLANT):
             yield turn
             began = perf_counter()
-            self._outcome = self.plant.operate(self._actual, self._decision.set_points)
-            self.trips.follow(self.step, self.plant, self._actual, self._decision.set_points)
+            actual, points = carried_out(self._actual, self._decision.set_points, self._forecast.commitment)
+            self._outcome = self.plant.operate(actual, points)
+            self.trips.follow(self.step, self.plant, actual, points)
             self._plant_s = perf_counter() - began
 
     def _records(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> Process:
@@ -115,6 +147,8 @@ class ClosedLoop:
             "plant": self.plant.state,
             "controller": self.controller.state(),
             "built_in": RecedingHorizon.state(self.controller) if self._replaces_state(self.controller) else None,
+            "commitment": self.committer and self.committer.state(),
+            "profit_to_make_whole": self.committer and self.recorder.make_whole.profit,
             "outages": self.outages,
             "trips": self.trips.coming,
             "violations_lasted_h": self.recorder.log.lasted_h,
@@ -129,6 +163,9 @@ class ClosedLoop:
         if "built_in" in state and self._replaces_state(self.controller):
             RecedingHorizon.restore(self.controller, state["built_in"])
         self.controller.restore(state.get("controller", {}))
+        if self.committer is not None:
+            self.committer.restore(state["commitment"])
+            self.recorder.make_whole.profit = state["profit_to_make_whole"]
         self.recorder.log.lasted_h = state["violations_lasted_h"]
 
     @staticmethod

@@ -16,8 +16,10 @@ from grid.errors import InputError
 from grid.files import user_path
 from grid.messages import suggestion
 from scenarios.config.loading import load_config
+from scenarios.config.pglib_uc import read_pglib_uc
 from scenarios.world import build_world
 from scenarios.world.equipment import Equipment
+from scenarios.world.pglib_uc import instance_world
 from sim.output.folder import read_summary
 from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas, common_schema, conformed
 
@@ -38,7 +40,8 @@ class Result:
             return self._equipment
         if self.folder is None:
             raise InputError("this result has neither its network nor a folder to read that from; repeat the run")
-        return Equipment.of(build_world(load_config(self.folder)))
+        instance = read_pglib_uc((config := load_config(self.folder)).network)
+        return Equipment.of(build_world(config) if instance is None else instance_world(instance, config))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in COLUMNS:

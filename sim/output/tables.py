@@ -22,6 +22,7 @@ SETTLEMENT = (
     *(f"{account}_{part}" for account in ACCOUNTS if account != "load" for part in ("revenue", "profit")),
     "congestion_rent",
     "loss_rent",
+    "make_whole",
 )
 _EXTREMES = "max_loading_pct max_loading_branch min_vm_pu min_vm_bus max_vm_pu max_vm_bus voltage_violation_bus"
 
@@ -37,6 +38,9 @@ _ENTRIES = [
     ("buses", "shunt_mvar"),
     ("steps", f"{_EXTREMES} angle_violation_deg ramp_violation_mva unserved_buses most_unserved_bus"),
     ("trips", f"time_h event power_flow {_EXTREMES} voltage_violation_pu unserved_mw"),
+    ("generators", "make_whole"),
+    ("commitments", "kind time_h end_h status objective lower_bound gap loss_fraction solve_s ac_checks added_units"),
+    ("commitments", "added_unit_h added_cost message"),
     ("violations", "kind element size unit duration_h"),
     ("plans", "control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw energy_mwh"),
     ("plans", " ".join(["unserved_mw", *COST_ITEMS])),
@@ -56,8 +60,8 @@ _TYPES = {
         ),
         (pa.int64(), "max_loading_branch min_vm_bus max_vm_bus voltage_violation_bus unserved_buses most_unserved_bus"),
         (pa.string(), "event"),
-        (pa.bool_(), "in_service solved"),
         (pa.string(), "name kind unit product direction status solver_status fallback power_flow message"),
+        (pa.bool_(), "in_service started solved"),
     )
     for column in columns.split()
 }

@@ -17,6 +17,7 @@ from scenarios.world import World
 from sim.clock import Cadence
 from sim.output.tables import COLUMNS, Schemas, own_name
 from sim.plant import Outcome
+from sim.recording.make_whole import MakeWhole
 from sim.recording.price_parts import price_parts
 from sim.recording.settlement import settle
 from sim.recording.trips import Trips
@@ -25,6 +26,7 @@ from sim.recording.violations import ViolationLog, broken_limits
 DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
 TROUBLES = united(kind.TROUBLES for kind in KINDS)
 _NO_DEVICES = {column: 0.0 for kind in KINDS for column in kind.COLUMNS.get("steps", "").split()}
+_NO_COMMITMENT = {"started": False, "startup_cost": 0.0, "shutdown_cost": 0.0}
 
 Columns = dict[str, Any]
 
@@ -33,6 +35,7 @@ class Recorder:
     def __init__(self, world: World, cadence: Cadence, trips: Trips | None = None) -> None:
         self.world, self.cadence, self.trips = world, cadence, trips
         self.log = ViolationLog()
+        self.make_whole = MakeWhole(world, cadence)
         self._schemas: Schemas | None = None  # known from the first decision
 
     def empty(self) -> dict[str, pa.Table]:
@@ -50,6 +53,9 @@ class Recorder:
         prices = _prices(outcome, decision, rows["buses"]["load_mw"])
         for table, columns in (settle(outcome, prices, self.world.initial_mwh) | {"buses": prices}).items():
             rows[table] = rows[table] | columns
+        paid = self.make_whole.pay(step, rows)
+        rows["generators"] = _NO_COMMITMENT | rows["generators"] | {"make_whole": paid}
+        rows["steps"]["make_whole"] = paid.sum()
         sums = from_each_kind(problem, lambda kind: kind.totals(dispatch)) | itemised_cost(problem, dispatch)
         totals = (
             _NO_DEVICES
@@ -64,6 +70,8 @@ class Recorder:
         rows["steps"] = totals | decision.columns | {"status": status}
         rows["plans"] = _plan_rows(decision.plan if solve_s is not None else None, outcome)
         rows["trips"] = self.trips.rows(step) if self.trips else {}
+        solves = decision.commitments if solve_s is not None else ()
+        rows["commitments"] = {column: [row.get(column) for row in solves] for column in COLUMNS["commitments"]}
         self._schemas = schemas = self._schemas or Schemas(time.tz, tuple(decision.columns))
         when = {"step": step, "control_step": step // self.cadence.ratio}
         return {name: schemas.table(name, _row_count(columns), columns | when) for name, columns in rows.items()}

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from scenarios.config.schema import Fraction, NonNegative, Positive, Section
+from scenarios.config.schema import SAME_TIME_H, Fraction, NonNegative, Positive, Section
 
 
 class UnitCommitment(Section):
@@ -29,6 +29,12 @@ class UnitCommitment(Section):
     """Start and stop fast-start units within the day, after an unannounced event or when a shortage comes in sight."""
     fast_start_h: NonNegative = 1.0
     """Where nothing says whether a unit is fast-start, it is if its minimum up and down times are at most this."""
+
+    def next_commitment_h(self, now_h: float, step_h: float) -> float:
+        """The first after a time. Each is made at the edge of the control step that is nearest to its own time."""
+        interval_h = max(self.interval_h, step_h)
+        times_h = (round((now_h // interval_h + later) * interval_h / step_h) * step_h for later in range(3))
+        return next(time_h for time_h in times_h if time_h > now_h + SAME_TIME_H)
 
     @model_validator(mode="after")
     def _covers_interval(self) -> Self:

@@ -73,7 +73,7 @@ class DispatchRow(Cost):
 class GeneratorRow(DispatchRow):
     initial_h: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """The hours for which it has been on (+) or off (−) before the run. This key and those below it are for
-    `unit_commitment`. Default: it is on, and free to stop."""
+    `unit_commitment`. Default: it has long been as the first step needs it."""
     must_run: bool | None = None
     """Whether it runs whenever it is available."""
     min_up_h: NonNegative | None = None
@@ -88,10 +88,10 @@ class GeneratorRow(DispatchRow):
     shutdown_cost: NonNegative | None = None
     """The cost of a stop, in $. Default: the case's."""
     startup_mw: NonNegative | None = None
-    """Its greatest output in the first commitment step after a start. Default: its minimum output or its ramp in one
+    """Its greatest output in the first step after a start. Default: its minimum output or its ramp in one control
     step, whichever is greater."""
     shutdown_mw: NonNegative | None = None
-    """Its greatest output in the last commitment step before a stop. The default is the same."""
+    """Its greatest output in the last step before a stop. The default is the same."""
     fast_start: bool | None = None
     """Whether it can be started and stopped within the day. Default: see `unit_commitment.fast_start_h`."""
 
