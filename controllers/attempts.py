@@ -1,24 +1,65 @@
-"""One try at a solve, judged before anything acts on it."""
+"""The tries at a solve, each judged before anything acts on it."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from time import perf_counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers.observation import System
 from grid.errors import InputError
+from grid.messages import joined
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
+from opf.model.soft import worst_of_each_kind
 from opf.model.solution import Guess, Solution
 
 Solver = Callable[[HorizonProblem, SolveOptions, Guess | None], Solution]
+
+
+@dataclass(frozen=True, eq=False)
+class Tries:
+    solution: Solution | None  # the one to apply
+    attempts: tuple[Solution, ...]  # all that came back, in order
+    fallback: str
+    message: str
+
+
+def solve_in_turn(
+    system: System, solve: Solver, problem: HorizonProblem, options: SolveOptions, guess: Guess | None
+) -> Tries:
+    """Hard limits, then soft ones, then a fresh start. A soft solution that breaks no limit solves the hard problem."""
+    soft = problem if system.soft_limits is None or problem.soft else replace(problem, soft=system.soft_limits)
+    fresh = fresh_options(options, was_warm=guess is not None)
+    tries = [("", soft, options, guess), ("fresh_start", soft, fresh, None)]
+    if soft is not problem and not system.always_soft:
+        tries = [("", problem, replace(options, persist=False), guess), *tries]
+    attempts, faults = [], []
+    while tries:
+        fallback, posed, tried, start = tries.pop(0)
+        solution, fault = attempt(solve, posed, tried, start)
+        attempts += [] if solution is None else [solution]
+        if solution is not None and not fault:
+            if solution.violations:
+                fallback, faults = "soft_limits", [describe_violations(solution)]
+            notes = [*(faults if fallback else []), *([solution.message] if solution.status != "ok" else [])]
+            return Tries(solution, tuple(attempts), fallback, "; then ".join(dict.fromkeys(notes)))
+        faults.append(fault)
+        if solution is None or solution.status != "infeasible":  # no limit is to blame, so the start may be
+            tries = [each for each in tries if each[0]]
+    return Tries(None, tuple(attempts), "", "; then ".join(dict.fromkeys(faults)))
+
+
+def describe_violations(solution: Solution) -> str:
+    """The worst of each kind in the first step that breaks a limit."""
+    first = min(each.step for each in solution.violations)
+    worst = worst_of_each_kind([each for each in solution.violations if each.step == first])
+    return f"{'later in the plan' if first else 'in the plan'}, {joined(*map(str, worst))}"
 
 
 def attempt(
     solve: Solver, problem: HorizonProblem, options: SolveOptions, guess: Guess | None
 ) -> tuple[Solution | None, str]:
     """The solution, if one came back, and why it cannot be applied: "" if it can."""
-    began = perf_counter()
     try:
         solution = solve(problem, options, guess)
     except (InputError, ImportError):
@@ -27,8 +68,6 @@ def attempt(
         if was_interrupted(error):
             raise KeyboardInterrupt from None
         return None, f"the solver raised {type(error).__name__}: {error}"
-    if options.time_limit_s is not None and perf_counter() - began > options.time_limit_s:
-        return solution, f"the solve overran its limit of {options.time_limit_s:g} s"
     if not solution.usable:
         return solution, f"{solution.status}: {solution.message or solution.residuals.worst}"
     if not all(np.isfinite(values).all() for values in (*solution.dispatch.named().values(), solution.prices.active)):

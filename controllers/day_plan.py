@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.attempts import attempt, fresh_options
+from controllers.attempts import solve_in_turn
 from controllers.days import elastic_goal
 from controllers.decision import Plan
 from controllers.observation import Observation, System
@@ -35,15 +35,13 @@ def day_problem(system: System, observation: Observation, forecast: Forecast, ed
 
 def solve_day(system: System, problem: HorizonProblem, edges_h: Floats, earlier: Plan | None) -> Plan | str:
     """The plan, or why there is none. A DC controller plans its day in DC, and every other by AC-QP."""
-    settings, faults = system.settings, []
+    settings = system.settings
     options = SolveOptions("dc" if settings.method == "dc" else "acqp", settings.start, threads=settings.threads)
     guess = None if earlier is None else earlier.guess(edges_h)
-    for tried, start in ((options, guess), (fresh_options(options, was_warm=guess is not None), None)):
-        solution, fault = attempt(methods.solve, problem, tried, start)
-        if solution is not None and not fault:
-            return Plan.of(edges_h, problem, solution)
-        faults.append(fault)
-    return "the day plan failed: " + "; then ".join(dict.fromkeys(faults))
+    tries = solve_in_turn(system, methods.solve, problem, options, guess)
+    return (
+        f"the day plan failed: {tries.message}" if tries.solution is None else Plan.of(edges_h, problem, tries.solution)
+    )
 
 
 def energy_at(plan: Plan, first_mwh: Floats, time_h: float) -> Floats:

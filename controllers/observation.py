@@ -13,6 +13,7 @@ from grid.devices import StorageUnits, WindSites
 from grid.network import Network
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem, Ramps, Shortage
+from opf.model.soft import SoftLimits
 from scenarios.config.sections.controller import ControllerSettings
 from scenarios.series import SAME_TIME_H
 from scenarios.world import World
@@ -49,13 +50,19 @@ class System:
     security: SecureSolver | None = None
     terminal_policy: Callable[["System"], Any] | None = None  # makes the user's own `TerminalPolicy`
     fleets: Values = field(default_factory=dict)  # of the other kinds of device, by their configuration key
+    soft_limits: SoftLimits | None = None  # None: limits are never soft
+    always_soft: bool = False  # or only where no plan keeps them
 
     @staticmethod
     def of(world: World, terminal_policy: Callable[["System"], Any] | None = None) -> "System":
         config, time = world.config, world.config.time
         devices = world.network, world.wind, world.storage, world.initial_mwh, world.ramps, world.shortage
         control = config.controller, world.initial_mw, SecureSolver(world) if is_secure(config) else None
-        return System(*devices, time.step_h, time.steps * time.step_h, *control, terminal_policy, world.fleets)
+        system = System(*devices, time.step_h, time.steps * time.step_h, *control, terminal_policy, world.fleets)
+        if config.limits.soft == "never":
+            return system
+        soft_limits = config.limits.soft_prices.limits(world.shortage.lost_load_price)
+        return replace(system, soft_limits=soft_limits, always_soft=config.limits.soft == "always")
 
     def initial_state(self) -> Values:
         """The fields of the first observation, but for its edges."""

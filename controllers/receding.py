@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
-from controllers.attempts import Solver, attempt, fresh_options
+from controllers.attempts import Solver, solve_in_turn
 from controllers.controller import Controller
 from controllers.days import return_goals
 from controllers.decision import Decision, Plan, State
@@ -60,27 +60,18 @@ class RecedingHorizon(Controller):
         )
 
     def _solve_or_fall_back(self, problem: HorizonProblem, observation: Observation, solve: Solver) -> Decision:
-        guess = self._guess(observation)
-        tries = (("", self.options, guess), ("fresh_start", fresh_options(self.options, guess is not None), None))
-        attempts, faults = [], []
-        for fallback, options, start in tries:
-            solution, fault = attempt(solve, problem, options, start)
-            if solution is not None:
-                attempts.append(solution)
-            if solution is not None and not fault:
-                self.last_plan = Plan.of(observation.edges_h, problem, solution)
-                decision = with_security(self.last_plan.decision(), solution)
-                if solution.status != "ok" or decision.fallback:
-                    faults.append(solution.message)
-                fallback = fallback or decision.fallback
-                break
-            faults.append(fault)
-        else:
+        tries = solve_in_turn(self.system, solve, problem, self.options, self._guess(observation))
+        solution, message = tries.solution, tries.message
+        if solution is None:
             kept = old_plan_step(self.last_plan, observation.now_h, problem)
             fallback, decision = ("last_plan", kept) if kept else ("safe_dispatch", safe_dispatch(problem))
-        return replace(
-            decision, attempts=tuple(attempts), fallback=fallback, message="; then ".join(dict.fromkeys(faults))
-        )
+        else:
+            self.last_plan = Plan.of(observation.edges_h, problem, solution)
+            decision = with_security(self.last_plan.decision(), solution)
+            if decision.fallback and solution.status == "ok":
+                message = joined(message, solution.message)
+            fallback = tries.fallback or decision.fallback
+        return replace(decision, attempts=tries.attempts, fallback=fallback, message=message)
 
     def _guess(self, observation: Observation) -> Guess | None:
         """The shifted last plan. At first, AC-QP takes the day plan, which was itself solved from `start`."""

@@ -130,9 +130,11 @@ def solve_merged(method: Method, problem: HorizonProblem, options: SolveOptions,
     cause = f"the merged problem's status was '{small.status}'"
     if small.usable:
         mapped = _map_back(problem, merger, small, options)
-        if mapped.usable:
+        if mapped.usable and not mapped.violations:
             return _annotated(mapped, f"{note}, whose prices they share", removed, whole=False)
-        cause, guess = f"its result broke the {mapped.residuals.worst}", Guess(mapped.dispatch, mapped.prices)
+        # The merged problem lacks some limits, so it cannot weigh one violation against another.
+        broken = "a soft limit" if mapped.usable else f"the {mapped.residuals.worst}"
+        cause, guess = f"its result broke {broken}", Guess(mapped.dispatch, mapped.prices)
     if options.time_limit_s is not None:
         options = replace(options, time_limit_s=max(options.time_limit_s - (perf_counter() - began), 0.0))
     full = method(problem, options, guess)

@@ -55,8 +55,8 @@ def unpack(model: Model, point: Point) -> tuple[Floats, Floats]:
         prices = point.balance_prices[:, order] / model.price_scale
         model.state(y)[...] = np.stack([prices.real, prices.imag], axis=-1)
     if point.link_prices is not None:
-        y[model.states :] = point.link_prices / model.price_scale
-    return np.concatenate([state.ravel(), point.x]), y
+        y[model.links] = point.link_prices / model.price_scale
+    return np.concatenate([state.ravel(), *model.eased.split(state.ravel()[model.eased.state], point.x)]), y
 
 
 def _unwrapped_angles(model: Model, voltage: Floats) -> Floats:
@@ -101,6 +101,6 @@ def pack(model: Model, u: Floats, y: Floats) -> Point:
         x=np.where(x - lower < _ON_BOUND, lower, np.where(upper - x < _ON_BOUND, upper, x)),
         voltage=np.sqrt(state[..., 1]) * np.exp(1j * angle),
         balance_prices=prices[..., 0] + 1j * prices[..., 1],
-        link_prices=y[model.states : model.first_limit] * model.price_scale,
         limit_prices=limit_prices * _SLOPE_AT_LIMIT,
+        link_prices=y[model.links] * model.price_scale,
     )

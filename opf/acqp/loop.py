@@ -70,10 +70,8 @@ class _Loop:
         self.system = DampedSystem(model)
         at = model.evaluate(u)
         loaded = loaded_limits(model, u, at)
-        u, y = (
-            np.append(u, monitor(model, u, at, loaded)),
-            np.append(y, limit_prices_in_model(model, start).ravel()[loaded]),
-        )
+        margins = monitor(model, u, at, loaded)
+        u, y = np.append(u, margins), np.append(y, limit_prices_in_model(model, start).ravel()[loaded])
         if not largest(y) < 1e3 * self.elastic.price:  # multipliers of a solve that went astray
             y, warm = np.zeros(len(y)), False
         price_level = max(1.0, float(abs(y[: model.states : 2]).mean()))
@@ -87,7 +85,7 @@ class _Loop:
                 qp = linearise(self.model, self.point.u, self.at, self.point.y)
                 state = interior.optimality(qp, self.point)
                 if self.elastic.stay_in_use(self.point, state, self.tolerance):
-                    if not self.elastic.raise_price(self.point):
+                    if not (self.options.persist and self.elastic.raise_price(self.point)):
                         return self.outcome("infeasible", "the search ended at a least violation that is above zero")
                 elif self.converged(qp, state):
                     if self.best is None or qp.objective < self.best[0]:

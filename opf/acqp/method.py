@@ -18,7 +18,7 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -
     """A cold solve that finds no feasible point is either proved infeasible, or tried again from another start."""
     first = _solve_once(problem, options, guess)
     left_s = None if options.time_limit_s is None else options.time_limit_s - first.timings.total_s
-    if first.usable or guess is not None or (left_s is not None and left_s <= 0):
+    if first.usable or guess is not None or not options.persist or (left_s is not None and left_s <= 0):
         return first
     from opf.convex.infeasibility import prove
 

@@ -1,7 +1,7 @@
 """A program as one flat problem:  minimise cost(u)  subject to  c(u) = 0  and bounds on u.
 
     u = [ θ and w of each block and node | the program's variables | slacks, in the order that they were added ]
-    c = [ P and Q balance of each block and node | links | monitored limits, each as excess + slack ]
+    c = [ P and Q balance of each block and node | links | soft voltages | monitored limits, each as excess + slack ]
 
 Everything after the voltages enters c through one sparse matrix, `columns`. The model grows during a solve, as
 limits come to be monitored and rows are made elastic. Costs are scaled so that a typical price is 1.
@@ -14,6 +14,7 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.compiling import kernel
 from opf.acqp import derivatives
+from opf.acqp.easing import EasedLimits
 from opf.acqp.grids import arrange
 from opf.acqp.threads import Spread
 from opf.program import Program
@@ -36,7 +37,9 @@ class Model:
         order = self.numbering.elimination.order
         self.blocks, self.nodes = program.load.shape
         self.states = 2 * program.load.size  # the count of θ and w, and of balance rows
-        self.first_limit = self.states + len(program.link_rhs)
+        self.links = slice(self.states, self.states + len(program.link_rhs))
+        self.eased = eased = EasedLimits(program, self.numbering, self.links.stop)
+        self.first_limit = eased.rows.stop
         self.devices = slice(self.states, self.states + len(program.lower))
         self.price_scale = _typical_price(program)
 
@@ -54,15 +57,30 @@ class Model:
         self.tie_row = self.states + np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr))
         self.tie_state = 2 * (block * self.nodes + self.numbering.elimination.node[bus]) + 1
         self.tie_value = ties.data.astype(float)
+        # The entries of ∂c/∂u by the voltages that are constant: row, variable and value.
+        self.state_entries = (
+            np.append(self.tie_row, eased.row),
+            np.append(self.tie_state, eased.state),
+            np.append(self.tie_value, np.ones(len(eased.row))),
+        )
+        if program.easing is not None:
+            self._add_soft_voltages()
         self.link_active = np.ones(len(program.link_rhs), bool)  # the rows of the others are all zeros
         self.limits = np.zeros((0, 3), np.int64)  # block, branch and kind of each monitored limit
         self.monitored = np.zeros((self.blocks, len(self.grids.near), 4), bool)
+
+    def _add_soft_voltages(self) -> None:
+        eased, first = self.eased, len(self.lower)
+        self.rhs = np.append(self.rhs, np.zeros(len(eased.row)))
+        self.add_slacks(eased.row, -np.ones(len(eased.row)), 0.0)
+        self.lower[first:], self.upper[first:] = eased.range.T
+        self.upper[self.states + eased.of_branches] = 0.0
 
     def _state_bounds(self) -> tuple[Floats, Floats]:
         order = self.numbering.elimination.order
         lower, upper = np.full((2, self.blocks, self.nodes, 2), np.inf)
         lower *= -1
-        for block, network in enumerate(self.program.networks):
+        for block, network in enumerate(self.program.outer_networks):
             energised = network.islands.energised
             lower[block, :, 1] = np.where(energised, np.maximum(network.buses.vm_min_pu, 0.1) ** 2, 0.5)[order]
             upper[block, :, 1] = np.where(energised, network.buses.vm_max_pu**2, 1.5)[order]
@@ -78,10 +96,12 @@ class Model:
         links = program.links
         link_row = self.states + np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
         product_row = self.states + products.row
-        column = np.concatenate([active, reactive, links.indices, products.first, products.second])
-        row = np.concatenate([balance_row[active], balance_row[reactive] + 1, link_row, product_row, product_row])
+        eased_column, eased_row, eased_value = self.eased.entries()
+        column = np.concatenate([active, reactive, links.indices, eased_column, products.first, products.second])
+        rows = [balance_row[active], balance_row[reactive] + 1, link_row, eased_row, product_row, product_row]
+        row = np.concatenate(rows)
         injected = [-program.injection.real[active], -program.injection.imag[reactive]]
-        value = np.concatenate([*injected, links.data, np.zeros(2 * len(product_row))])
+        value = np.concatenate([*injected, links.data, eased_value, np.zeros(2 * len(product_row))])
         order = np.argsort(column, kind="stable")
         start = np.concatenate([[0], np.cumsum(np.bincount(column, minlength=len(program.lower)))])
         place = np.empty_like(order)
@@ -108,6 +128,10 @@ class Model:
         rows = len(self.rhs) + np.arange(len(positions))
         self.rhs = np.append(self.rhs, np.zeros(len(positions)))
         self.add_slacks(rows, np.ones(len(rows)), 0.0)
+        if self.eased.branch is not None:
+            violations = self.eased.branch.ravel()[positions]
+            self.columns.row[self.columns.start[violations]] = rows
+            self.upper[self.states + violations] = np.inf
         return rows
 
     def objective(self, u: Floats) -> tuple[float, Floats, Floats]:
@@ -131,8 +155,9 @@ class Model:
         self.spread(derivatives.evaluate, self.grids, state, mutual, self.state(c))
         c[self.first_limit :] = derivatives.limit_excess(self.grids, state, mutual, self.limits)
         add_product(self.columns, u[self.states :], c)
-        if len(self.tie_row):
-            np.add.at(c, self.tie_row, self.tie_value * u[self.tie_state])
+        row, variable, value = self.state_entries
+        if len(row):
+            np.add.at(c, row, value * u[variable])
         products, x = self.program.products, u[self.devices]
         if len(products.row):
             np.add.at(c, self.states + products.row, products.coefficient * x[products.first] * x[products.second])
@@ -155,6 +180,7 @@ def _typical_price(program: Program) -> float:
     """The median marginal cost of the generating capacity that has one; failing that, of any variable."""
     size = np.clip(program.upper, 1e-6, 1e2)
     marginal = abs(program.cost[:, 0] + program.cost[:, 1] * size)
+    marginal[program.violations] = 0.0
     priced = marginal > 1e-7 * marginal.max(initial=0)
     for candidates in ((program.injection == 1) & priced, priced):
         if candidates.any():

@@ -16,10 +16,18 @@ def loaded_limits(model: Model, u: Floats, at: Evaluation) -> Ints:
 
 
 def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
-    """Add these limits to the model. Returns how far inside each of them the point is."""
+    """Add these limits to the model. Returns how far inside each of them the point is.
+
+    A soft limit that is broken gets that violation in u, and so is only just met.
+    """
     model.add_limits(positions)
     added = model.limits[len(model.limits) - len(positions) :]
-    return -derivatives.limit_excess(model.grids, model.state(u), at.mutual, added)
+    margin = -derivatives.limit_excess(model.grids, model.state(u), at.mutual, added)
+    if model.eased.branch is None:
+        return margin
+    violations = model.eased.branch.ravel()[positions]
+    u[model.states + violations] = np.minimum(margin, 0) / model.columns.value[model.columns.start[violations]]
+    return np.maximum(margin, 0)
 
 
 def slack_on_path(margin: Floats, size: Floats, barrier: float) -> Floats:
@@ -32,10 +40,23 @@ def monitor_loaded(model: Model, point: Iterate, at: Evaluation) -> Evaluation:
     positions = loaded_limits(model, point.u, at)
     if not len(positions):
         return at
-    barrier, margin = point.barrier, monitor(model, point.u, at, positions)
+    barrier, point.u = point.barrier, point.u.copy()
+    margin = monitor(model, point.u, at, positions)
+    if model.eased.branch is not None:
+        margin = _ease_on_path(model, point, model.eased.branch.ravel()[positions], margin)
     block, branch, kind = model.limits[-len(positions) :].T
     size = abs(model.grids.limit[model.grids.variant[block], branch, kind])
     slack = slack_on_path(margin, size, barrier)
     point.add_slacks(slack, barrier / slack)
     point.y = np.append(point.y, barrier / slack)
     return at._replace(mismatch=np.append(at.mismatch, slack - margin))
+
+
+def _ease_on_path(model: Model, point: Iterate, violations: Ints, margin: Floats) -> Floats:
+    """Start the violations of new soft limits near 0, as if they were hard. Returns the margins that are left."""
+    variables, price = model.states + violations, model.cost[violations, 0]
+    least = point.barrier / price
+    margin = margin + (point.u[variables] - least) * model.columns.value[model.columns.start[violations]]
+    point.u[variables] = least
+    point.add_bounds(variables, np.ones(len(least)), least, price)
+    return margin

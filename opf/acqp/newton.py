@@ -1,6 +1,6 @@
 """The time-structured solve of  [[H + Σ, Jᵀ], [J, −δ]]·[du, dy] = [top, bottom],  for a diagonal Σ.
 
-1. Every variable but θ and w has a diagonal Hessian: eliminate it. Fold the monitored limits in.
+1. Every variable but θ and w has a diagonal Hessian: eliminate it. Fold the monitored limits and soft voltages in.
 2. What is left of a block has the bus graph's pattern: factor it (`block_ldl`), on threads across the blocks.
 3. That leaves the links' multipliers (`coupling`), tridiagonal in time (`stages`).
 
@@ -51,7 +51,9 @@ class NewtonSystem:
         )
         chosen = np.ones(model.blocks, bool) if blocks is None else blocks
         limits = (model.limits, qp.limit_gradients, 1 / self._schur_diagonal[model.first_limit :])
-        own = (model.state(self._diagonal), model.state(self._schur_diagonal), crossed)
+        folded, eased = self._diagonal[: model.states].copy(), model.eased
+        folded[eased.state] += 1 / self._schur_diagonal[eased.rows]
+        own = (model.state(folded), model.state(self._schur_diagonal), crossed)
         factors = (self._pivots, self._upper, self._excess)
         model.spread(_factor_blocks, model.grids, coupled, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
         wrong = self._excess != 0
@@ -89,6 +91,9 @@ class NewtonSystem:
         add_product(qp.columns, -self._inverse_hessian * top[model.states :], dy)
         limits = (model.limits, qp.limit_gradients, self._schur_diagonal)
         _fold_limits(grids, *limits, du, dy)
+        eased = model.eased
+        if len(eased.row):
+            du[eased.state] += dy[eased.rows] / self._schur_diagonal[eased.rows]
         factors = (
             grids,
             coupled,
@@ -102,6 +107,8 @@ class NewtonSystem:
         model.spread(_sweep_forward, *factors)
         links = _solve_links(coupled, coupling.stages, coupling.link_row, self._work[1], dy)
         model.spread(_sweep_backward, *factors, links)
+        if len(eased.row):
+            dy[eased.rows] = (du[eased.state] - dy[eased.rows]) / self._schur_diagonal[eased.rows]
         _recover(grids, qp.columns, self._inverse_hessian, *limits, du, dy)
         return du, dy
 

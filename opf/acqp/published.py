@@ -14,6 +14,7 @@ from opf.acqp.quadratic import QpResult, solve_qp
 from opf.devices import fixed_injection_mva
 from opf.horizon.finishing import PUBLISHED_TOLERANCE_PU, judge
 from opf.horizon.formulation import formulate
+from opf.horizon.soft_limits import Eased
 from opf.horizon.translation import read_dispatch, read_prices, write_point
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
@@ -146,7 +147,7 @@ class _Run:
         slack_columns = self.layout["p_mw"][self.slack]
         controls[slack_columns[slack_columns >= 0]] = False
         bounds = _narrowed(origin.x, program.lower, upper, np.where(controls, scale, 1))
-        limits = np.array([(n.buses.vm_min_pu, n.buses.vm_max_pu, n.has_generator) for n in program.networks])
+        limits = np.array([(n.buses.vm_min_pu, n.buses.vm_max_pu, n.has_generator) for n in program.outer_networks])
         magnitudes = _narrowed(abs(origin.voltage), limits[:, 0], limits[:, 1], np.where(limits[:, 2], scale, 1))
         monitored = np.tile(self.monitored, (self.problem.steps, 1))
         qp = solve_qp(program, origin, monitored, *bounds, *magnitudes, threads=self.options.threads)
@@ -164,7 +165,10 @@ class _Run:
         energised = flow.dispatch.voltage_pu != 0
         voltage = abs(flow.dispatch.voltage_pu - qp.point.voltage)[energised]
         power = abs(flow.outflow - qp.predicted_outflow)
-        return float(max(voltage.max(initial=0), power.max(), flow.excess[:, self.monitored].max(initial=0)))
+        excess = flow.excess
+        if self.program.easing is not None:
+            excess = excess - Eased.at_point(self.program.easing, qp.point.x).branch.max(axis=-1)
+        return float(max(voltage.max(initial=0), power.max(), excess[:, self.monitored].max(initial=0)))
 
     def report(self, claim: Status, message: str) -> Solution:
         prices = read_prices(self.problem, self.layout, self.point)

@@ -85,7 +85,8 @@ def solve_qp(
         u, y = unpack(model, Point(origin.x, origin.voltage))
         limited = np.isfinite(model.grids.limit[model.grids.variant])
         positions = np.flatnonzero(monitored[:, model.numbering.branch, None] & limited)
-        u, y = np.append(u, monitor(model, u, model.evaluate(u), positions)), np.append(y, np.zeros(len(positions)))
+        margins = monitor(model, u, model.evaluate(u), positions)
+        u, y = np.append(u, margins), np.append(y, np.zeros(len(positions)))
         solution = minimise(model, u, y)
         point, state = solution.point, solution.state
         found = pack(model, point.u, point.y)

@@ -34,7 +34,7 @@ class Subproblem:
         top, bottom = np.empty(len(d)), np.zeros(len(y))
         states = [model.state(vector) for vector in (d, y, top, bottom)]
         model.spread(_multiply_networks, model.grids, self.nodes, self.branches, *states)
-        ties = (model.tie_row, model.tie_state, model.tie_value)
+        ties = model.state_entries
         _multiply_rest(
             model.grids, self.columns, model.limits, self.limit_gradients, *ties, diagonal, d, y, top, bottom
         )

@@ -7,8 +7,9 @@ from grid.messages import joined
 from opf.convex.dc_program import DcOutcome, solve_dc
 from opf.convex.infeasibility import name_links
 from opf.devices.kind import Layout
-from opf.horizon.assessment import assess
+from opf.horizon.assessment import assess, with_violations
 from opf.horizon.formulation import formulate
+from opf.horizon.soft_limits import Eased
 from opf.horizon.translation import read_dispatch, read_prices
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
@@ -32,6 +33,8 @@ def read_solution(
     x[pairs] -= x[pairs].min(axis=1, keepdims=True)  # an interior point leaves under 1e-7 p.u. in the idle direction
     dispatch = read_dispatch(problem, layout, replace(outcome.point, x=x))
     solution = assess(problem, dispatch, read_prices(problem, layout, outcome.point), options, "failed")
+    if program.easing is not None:
+        solution = with_violations(problem, solution, options, Eased.at_point(program.easing, x))
     notes = [outcome.message]
     if outcome.status in ("ok", "feasible"):
         notes.insert(0, f"a DC plan: it misses the AC power balance by up to {solution.residuals.balance_pu:.2g} p.u.")

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import block_diag, csr_array, vstack
 
-from grid.arrays import Floats
-from opf.convex.cones import ConeProgram, ConeSolution, Constraint, widened
+from grid.arrays import Floats, Ints
+from opf.convex.cones import ConeProgram, ConeSolution, Constraint, sparse_rows, widened
 from opf.convex.devices import device_columns, relax_devices
-from opf.convex.linear_network import LinearNetwork
+from opf.convex.linear_network import DIRECTIONS, LinearNetwork
 from opf.program import Point, Program
 
 _OVERLOAD_PU = 1e-7
@@ -33,7 +33,7 @@ class DcModel:
         self._injection.eliminate_zeros()
         self._islands = csr_array(block_diag([csr_array(network.membership) for network in self.networks]))
         self._balance = Constraint("zero", self._islands @ self._injection, -(self._islands @ self.demand.ravel()))
-        self.watched = np.zeros((0, 3), int)  # block, branch, and +1 for the greatest flow or −1 for the least
+        self.watched = np.zeros((0, 3), int)  # block, branch, and which of its `flow_limits`
         self._factors = csr_array((0, self.demand.size))
         self._flow = Constraint("nonnegative", csr_array((0, self._injection.shape[1])), np.zeros(0))
 
@@ -80,34 +80,57 @@ class DcModel:
         links = program.links @ z[: len(program.lower)] - program.link_rhs
         np.add.at(links, products.row, products.coefficient * z[products.first] * z[products.second])
         misses = [abs(self.surplus(z)), abs(links[np.diff(program.voltage_links.indptr) == 0])]
-        for network, angles in zip(self.networks, self.angles(z), strict=True):
-            misses.append(network.overloads(angles).ravel())
-        return float(np.concatenate(misses).max(initial=0))
+        return float(np.concatenate([*misses, self._overloads(z).ravel()]).max(initial=0))
+
+    def _overloads(self, z: Floats) -> Floats:
+        """(blocks, 4, branches) beyond each limit as z eases it. Of two hard limits on one flow, the tighter counts."""
+        excess = np.array([each.overloads(angles) for each, angles in zip(self.networks, self.angles(z), strict=True)])
+        if self.program.easing is None:
+            by_angle = excess[:, 2:] > excess[:, :2]
+            return np.where(np.concatenate([~by_angle, by_angle], axis=1), excess, -np.inf)
+        block, limit, branch = np.nonzero(np.isfinite(excess))
+        excess[block, limit, branch] -= self._easing(block, branch, limit) @ z
+        return excess
+
+    def _places(self, block: Ints, branch: Ints, limit: Ints) -> tuple[Ints, Floats]:
+        """Each limit's place in `Point.limit_prices`, and the flow for one unit of it."""
+        susceptance = np.array([network.susceptance for network in self.networks])[block, branch]
+        return np.where(limit < 2, limit, limit ^ (susceptance < 0)), np.where(limit < 2, 1.0, abs(susceptance))
+
+    def _easing(self, block: Ints, branch: Ints, limit: Ints) -> csr_array:
+        """Maps the variables to the flow by which each limit gives way. Both ends of a branch have one overload."""
+        shape = len(block), self._injection.shape[1]
+        if self.program.easing is None:
+            return csr_array(shape)
+        place, flow = self._places(block, branch, limit)
+        ends = np.where(limit[:, None] < 2, [0, 1], place[:, None])
+        columns = self.program.easing.branch[block[:, None], branch[:, None], ends]
+        return sparse_rows(shape, [(np.arange(len(block))[:, None], columns, flow[:, None] / 2)])
 
     def watch_overloads(self, z: Floats) -> bool:
         """State the worst of the limits that a point breaks. Returns whether there were any."""
         watched, factors, offsets = [self.watched], [self._factors], [self._flow.offset]
         buses = self.demand.shape[1]
-        for block, (network, angles) in enumerate(zip(self.networks, self.angles(z), strict=True)):
-            excess, (least, greatest) = network.overloads(angles), network.flow_range
-            _, known, sign = self.watched[self.watched[:, 0] == block].T
-            excess[(1 - sign) // 2, known] = 0
+        for block, (network, excess) in enumerate(zip(self.networks, self._overloads(z), strict=True)):
+            _, known, limit = self.watched[self.watched[:, 0] == block].T
+            excess[limit, known] = 0
             worst = np.argsort(-excess, axis=None)[: max(_ROWS_A_ROUND, len(known))]
-            side, branch = np.unravel_index(worst[excess.ravel()[worst] > _OVERLOAD_PU], excess.shape)
+            limit, branch = np.unravel_index(worst[excess.ravel()[worst] > _OVERLOAD_PU], excess.shape)
             if not len(branch):
                 continue
-            sign = 1 - 2 * side
+            sign = DIRECTIONS[limit]
             rows = sign[:, None] * network.transfer_factors(branch)
             rows = csr_array(rows * (abs(rows) > 1e-11))
             factors.append(
                 csr_array((rows.data, rows.indices + block * buses, rows.indptr), (len(branch), self.demand.size))
             )
             idle = network.flows(network.angles(-self.demand[block]))[branch]
-            offsets.append(sign * (np.where(sign > 0, greatest[branch], least[branch]) - idle))
-            watched.append(np.column_stack([np.full(len(branch), block), branch, sign]))
+            offsets.append(network.flow_limits[limit, branch] - sign * idle)
+            watched.append(np.column_stack([np.full(len(branch), block), branch, limit]))
         if len(watched) > 1:
             self.watched, self._factors = np.concatenate(watched), vstack(factors, "csr")
-            self._flow = Constraint("nonnegative", -self._factors @ self._injection, np.concatenate(offsets))
+            matrix = self._easing(*self.watched.T) - self._factors @ self._injection
+            self._flow = Constraint("nonnegative", matrix, np.concatenate(offsets))
         return len(watched) > 1
 
     def read_point(self, solution: ConeSolution) -> Point:
@@ -116,13 +139,8 @@ class DcModel:
         flow_prices = np.maximum(solution.duals["flow"], 0)
         prices = self._islands.T @ solution.duals["balance"] - self._factors.T @ flow_prices
         limit_prices = np.zeros((len(self.networks), len(self.program.networks[0].branches), 4))
-        for (block, branch, sign), price in zip(self.watched, flow_prices, strict=True):
-            network = self.networks[block]
-            if sign * network.flow_range[(1 + sign) // 2][branch] == network.rating[branch]:
-                limit_prices[block, branch, (1 - sign) // 2] += price
-            else:
-                slope = sign * network.susceptance[branch]
-                limit_prices[block, branch, 2 if slope > 0 else 3] += price * abs(slope)
+        place, flow = self._places(*self.watched.T)
+        limit_prices[self.watched[:, 0], self.watched[:, 1], place] = flow_prices * flow
         return Point(
             solution.z[: len(self.program.lower)],
             magnitudes * np.exp(1j * self.angles(solution.z)),

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from grid.arrays import Floats, Ints
 from opf.convex.cones import box_minimiser, sparse_rows, widened
 from opf.convex.devices import convex_costs, product_corners
-from opf.program import Products, Program
+from opf.program import Easing, Products, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Decomposition:
         """Its variables are `columns(block)`, then a copy of each |V|² that has a price."""
         program, columns, buses = self._priced, self.columns(block), self.program.load.shape[1]
         rows, priced = np.flatnonzero(self.row_block == block), np.flatnonzero(self._voltage_prices[block])
-        extra, limits = len(priced), program.networks[block].buses
+        extra, limits = len(priced), program.outer_networks[block].buses
         cost = np.pad(program.cost[columns], ((0, extra), (0, 0)))
         cost[len(columns) :, 0] = self._voltage_prices[block, priced]
         links, voltage_links = (
@@ -72,7 +72,11 @@ class Decomposition:
             voltage_links = vstack(
                 [voltage_links, sparse_rows((extra, buses), [(np.arange(extra), priced, -1.0)])], "csr"
             )
-        pairs, none = program.exclusive, np.zeros(0, int)
+        pairs, none, easing = program.exclusive, np.zeros(0, int), program.easing
+        if easing is not None:
+            own = (part[block : block + 1] for part in (easing.voltage, easing.branch))
+            voltage, branch = (np.where(part >= 0, columns.searchsorted(part), -1) for part in own)
+            easing = Easing(voltage, branch, (easing.outer[block],))
         return Program(
             networks=(program.networks[block],),
             load=program.load[block : block + 1],
@@ -90,6 +94,8 @@ class Decomposition:
             stage=np.zeros(len(rows) + extra, int),
             exclusive=columns.searchsorted(pairs[(program.block[pairs] == block).all(axis=1)]),
             limit_slacks=none,
+            violations=np.flatnonzero(np.isin(columns, program.violations)),
+            easing=easing,
         )
 
     def remainder(self) -> tuple[float, Floats]:

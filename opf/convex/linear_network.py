@@ -11,6 +11,8 @@ from grid.arrays import Bools, Floats, Ints
 from grid.network import Network
 from opf.convex.cones import ModelError, sparse_rows
 
+DIRECTIONS = np.array([1, -1, 1, -1])  # of the flow that each of a branch's four limits bounds
+
 
 class Laplacian:
     """Solves incidenceᵀ·diag(weight)·incidence·θ = right side, with θ = 0 at the `held` nodes."""
@@ -60,15 +62,12 @@ class LinearNetwork:
         return self.network.branches.rating_mva / self.network.base_mva
 
     @cached_property
-    def flow_range(self) -> tuple[Floats, Floats]:
-        """(branches,) the least and greatest flow that the rating and the angle limits allow."""
+    def flow_limits(self) -> Floats:
+        """(4, branches) the most flow that the rating allows in each of `DIRECTIONS`, and then the angle limits."""
         branches, live = self.network.branches, self.network.live_branches
         angles = np.stack([branches.angle_min_rad, branches.angle_max_rad]) - np.angle(branches.tap)
         least, greatest = np.sort(np.where(live, self.susceptance, 1) * angles, axis=0)
-        return (
-            np.where(live, np.maximum(least, -self.rating), -np.inf),
-            np.where(live, np.minimum(greatest, self.rating), np.inf),
-        )
+        return np.where(live, [self.rating, self.rating, greatest, -least], np.inf)
 
     def angles(self, injection: Floats) -> Floats:
         """For (..., buses) net injections. Each island's reference takes up its imbalance."""
@@ -82,9 +81,8 @@ class LinearNetwork:
         )
 
     def overloads(self, angles: Floats) -> Floats:
-        """(2, branches) how far each flow is above its greatest, and below its least."""
-        flows, (least, greatest) = self.flows(angles), self.flow_range
-        return np.stack([flows - greatest, least - flows])
+        """(4, branches) how far each flow is beyond each of `flow_limits`."""
+        return DIRECTIONS[:, None] * self.flows(angles) - self.flow_limits
 
     def transfer_factors(self, branches: Ints) -> Floats:
         """(branches, buses) the flow for each p.u. injected at a bus and taken out at its reference."""

@@ -11,7 +11,7 @@ from opf.convex.cones import ConeProgram, ConeSolution, Constraint, Entries, spa
 from opf.convex.corridors import Corridors, Region, find_corridors
 from opf.convex.devices import device_columns, relax_devices
 from opf.convex.linear_network import Laplacian
-from opf.program import Point, Program
+from opf.program import Easing, Point, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,14 @@ class Relaxation:
 
     @staticmethod
     def of(program: Program, cuts: bool = True) -> "Relaxation":
-        corridors = find_corridors(program.networks)
-        return Relaxation(program, corridors, corridors.limits(), np.flatnonzero(np.isfinite(corridors.rating)), cuts)
+        corridors = find_corridors(program.outer_networks)
+        rated = np.flatnonzero(np.isfinite(_stated(program, corridors).rating))
+        return Relaxation(program, corridors, corridors.limits(), rated, cuts)
+
+    @cached_property
+    def stated(self) -> Corridors:
+        """The corridors with their soft limits as well. All that assumes a limit uses `corridors`, which has none."""
+        return _stated(self.program, self.corridors)
 
     @cached_property
     def w_columns(self) -> Ints:
@@ -80,9 +86,16 @@ class Relaxation:
             "rating": _ratings(self),
             "angle": _angle_limits(self),
         }
+        if self.program.easing is not None:
+            constraints["soft voltage"] = _soft_voltages(self, self.program.easing)
+            constraints["soft angle"] = _soft_angles(self, self.program.easing)
         if self.cuts:
             constraints["cuts"] = _lifted_cuts(self)
         return replace(devices, constraints=devices.constraints | constraints)
+
+
+def _stated(program: Program, corridors: Corridors) -> Corridors:
+    return corridors if program.easing is None else replace(corridors, networks=program.networks)
 
 
 def _power_balance(relaxation: Relaxation) -> Constraint:
@@ -126,22 +139,49 @@ def _current_cones(relaxation: Relaxation) -> Constraint:
 
 def _ratings(relaxation: Relaxation) -> Constraint:
     """(10d) and (10e), divided by the rating."""
-    corridors, rated = relaxation.corridors, relaxation.rated
+    corridors, rated, easing = relaxation.stated, relaxation.rated, relaxation.program.easing
     flows = corridors.flow_forms[rated] / corridors.rating[rated, None, None]
     forms = np.stack([np.zeros(flows.shape), flows.real, flows.imag], axis=2).reshape(-1, 6, 4)
     matrix = relaxation.rows(forms, corridors.corridor[rated])
+    if easing is not None:
+        overloads = easing.branch.reshape(-1, 4)[corridors.branch[rated], :2]
+        row = 3 * np.arange(overloads.size).reshape(-1, 2)
+        matrix = matrix + sparse_rows(matrix.shape, [(row, overloads, 1 / corridors.rating[rated, None])])
     return Constraint("second_order", matrix, np.tile([1.0, 0, 0], 2 * len(rated)), 3)
+
+
+def _soft_voltages(relaxation: Relaxation, easing: Easing) -> Constraint:
+    node, side = np.nonzero(easing.voltage.reshape(-1, 2) >= 0)
+    limits = np.array([relaxation.stated.stacked(f"buses.vm_{end}_pu") for end in ("max", "min")])
+    row, sign = np.arange(len(node)), 1.0 - 2 * side
+    entries: list[Entries] = [(row, relaxation.w_columns[node], -sign), (row, easing.voltage[easing.voltage >= 0], 1.0)]
+    return Constraint("nonnegative", sparse_rows((len(row), relaxation.width), entries), sign * limits[side, node] ** 2)
+
+
+def _soft_angles(relaxation: Relaxation, easing: Easing) -> Constraint:
+    """The voltage product is beyond the ray of a limit by at most its greatest size times the branch's violation."""
+    corridors, highest = relaxation.stated, relaxation.region.vm_max
+    low, high = corridors.branch_angle_limits
+    narrow = np.flatnonzero(high - low <= np.pi)
+    corridor, row = corridors.corridor[narrow], np.arange(2 * len(narrow)).reshape(-1, 2, 1)
+    matrix = relaxation.rows(_sector(corridors.product_form[corridor], low[narrow], high[narrow]), corridor)
+    violations = easing.branch.reshape(-1, 1, 4)[corridors.branch[narrow], :, 2:]
+    size = highest[corridors.ends[narrow]].prod(axis=1)[:, None, None]
+    return Constraint("nonnegative", matrix + sparse_rows(matrix.shape, [(row, violations, size)]), np.zeros(row.size))
+
+
+def _sector(product: Complexes, low: Floats, high: Floats) -> Floats:
+    """Two forms for each voltage product: how far it is below the ray of `high`, and above that of `low`."""
+    return np.stack(
+        [-(product * np.exp(-1j * high[:, None])).imag, (product * np.exp(-1j * low[:, None])).imag], axis=1
+    )
 
 
 def _angle_limits(relaxation: Relaxation) -> Constraint:
     """The voltage product lies below the ray of the greatest angle, and above that of the least."""
     region, narrow = relaxation.region, relaxation.narrow
-    product = relaxation.corridors.product_form[narrow]
-    below = -(product * np.exp(-1j * region.angle_max[narrow, None])).imag
-    above = (product * np.exp(-1j * region.angle_min[narrow, None])).imag
-    return Constraint(
-        "nonnegative", relaxation.rows(np.stack([below, above], axis=1), narrow), np.zeros(2 * len(narrow))
-    )
+    forms = _sector(relaxation.corridors.product_form[narrow], region.angle_min[narrow], region.angle_max[narrow])
+    return Constraint("nonnegative", relaxation.rows(forms, narrow), np.zeros(2 * len(narrow)))
 
 
 def _lifted_cuts(relaxation: Relaxation) -> Constraint:
@@ -189,7 +229,7 @@ def read_point(relaxation: Relaxation, solution: ConeSolution) -> Point:
 
 
 def limit_prices(relaxation: Relaxation, solution: ConeSolution) -> Floats:
-    corridors, region, rated = relaxation.corridors, relaxation.region, relaxation.rated
+    corridors, region, rated = relaxation.stated, relaxation.region, relaxation.rated
     prices = np.zeros((len(corridors.networks) * len(corridors.networks[0].branches), 4))
     prices[corridors.branch[rated], :2] = solution.duals["rating"][::3].reshape(-1, 2) / corridors.rating[rated, None]
     of_corridor = np.zeros((len(corridors), 2))

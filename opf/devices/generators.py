@@ -13,12 +13,15 @@ from grid.network import Network
 from grid.powerflow import Balancers
 from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder, DeviceKind, Layout, Response, unless_negligible
 from opf.devices.ramps import ROUNDING_MW, OutputRange, output_range
+from opf.devices.soft_ramps import SoftRamps, eased_range
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem
+from opf.model.soft import Violation
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder
 
 _UNLIMITED_MW = 1e6  # stands for an infinite limit
+_RAMPS = {"p_mw": ("ramp", "MW"), "q_mvar": ("reactive_ramp", "Mvar")}
 
 
 class GeneratorKind(DeviceKind):
@@ -43,7 +46,7 @@ class GeneratorKind(DeviceKind):
         "p_floor_mw",
         "p_ceiling_mw",
     )
-    SET_POINTS += ("reserve_cost_per_h",)
+    SET_POINTS += ("reserve_cost_per_h", "beyond_ramp_p_mw", "beyond_ramp_q_mvar")
     COSTS = ("cost", "surplus_cost", "reserve_cost")
     COLUMNS: ClassVar = {
         "generators": "generator bus in_service p_mw q_mvar surplus_mw emissions_t",
@@ -60,7 +63,14 @@ class GeneratorKind(DeviceKind):
 
     @cached_property
     def ranges(self) -> dict[str, OutputRange]:
-        return {"p_mw": output_range(self.problem), "q_mvar": output_range(self.problem, reactive=True)}
+        soft = self.soft_ramps
+        return {
+            name: soft[name].range if name in soft else output_range(self.problem, name != "p_mw") for name in _RAMPS
+        }
+
+    @cached_property
+    def soft_ramps(self) -> dict[str, SoftRamps]:
+        return {name: soft for name in _RAMPS if (soft := SoftRamps.of(self.problem, name != "p_mw"))}
 
     @cached_property
     def curves(self) -> dict[str, Costs]:
@@ -91,6 +101,10 @@ class GeneratorKind(DeviceKind):
         if can_bind.any():
             terms = [(1.0, output), (-1.0, output[origin])]
             layout.rows[f"ramp_{name[0]}"] = builder.add_limits(can_bind, self.stages, terms, move / self.base)
+        if name in self.soft_ramps:
+            rows, up, down = self.soft_ramps[name].formulate(builder, output, self.running)
+            layout.rows[f"ramp_{name[0]}"] = rows
+            layout.quantities[f"beyond_ramp_{name}"] = np.concatenate([up, down], axis=-1)
 
     def _add_mean_ramp(self, builder: ProgramBuilder, layout: Layout) -> None:
         """A plan made within a control step also ramps from that step's mean output.
@@ -100,10 +114,15 @@ class GeneratorKind(DeviceKind):
         ramps, limits, output = self.problem.ramps, self.ranges["p_mw"], layout["p_mw"]
         if ramps is None or ramps.latest_p_mw is None or self.problem.steps == 1:
             return
+        soft = self.soft_ramps.get("p_mw")
+        limits = limits if soft is None else soft.hard
         latest, left = ramps.latest_p_mw, self.problem.step_h[0] / ramps.control_step_h
         present = np.isfinite(limits.move) & (outside(latest, limits.least, limits.most) < limits.move)
         present &= (limits.origin == 0)[:, None]
         terms, past = [(1.0, output), (-left, output[:1])], (1 - left) * latest / self.base
+        if soft is not None:  # the violation of the step's own ramp limit eases this one too
+            terms.append((1.0, layout["beyond_ramp_p_mw"][..., 1:]))
+            terms.append((-1.0, layout["beyond_ramp_p_mw"][..., :1]))
         layout.rows["mean_ramp"] = builder.add_limits(present, self.stages, terms, limits.move / self.base, past)
 
     def _add_surplus(self, builder: ProgramBuilder, layout: Layout) -> None:
@@ -150,13 +169,25 @@ class GeneratorKind(DeviceKind):
             found[f"{words} ramp limit"] = abs(output - output[limits.origin]) - limits.move
         return found
 
+    def soft_violations(self, dispatch: Dispatch, tolerance_pu: float) -> tuple[list[Violation], float]:
+        found, penalty = [], 0.0
+        for name, soft in self.soft_ramps.items():
+            (kind, unit), excess = _RAMPS[name], soft.excess(dispatch[name], self.running)
+            excess[excess <= tolerance_pu * self.base] = 0.0
+            for step, at in np.argwhere(excess).tolist():
+                found.append(Violation(kind, step, at, self.label(at), float(excess[step, at]), unit))
+            penalty += soft.price.penalty(excess / self.base)
+        return found, penalty
+
     @classmethod
     def set_points(cls, planned: Values) -> Values:
         return super().set_points(planned) | {"surplus_mw": unless_negligible(planned["surplus_mw"])}
 
     def operated(self, network: Network, points: Named) -> Network:
         if self.problem.ramps is not None:
-            p, q = self.ranges.values()
+            # A plan on soft limits says how far beyond its ramp limit it asks each generator to go.
+            beyond = [unless_negligible(np.asarray(points.get(f"beyond_ramp_{name}", 0.0))) for name in _RAMPS]
+            p, q = (eased_range(self.problem, name != "p_mw", by) for name, by in zip(_RAMPS, beyond, strict=True))
             limits = {"p_min_mw": p.lower, "p_max_mw": p.upper, "q_min_mvar": q.lower, "q_max_mvar": q.upper}
             fleet = replace(network.generators, **{name: values[0] for name, values in limits.items()})
             network = replace(network, generators=fleet)

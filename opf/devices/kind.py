@@ -15,6 +15,7 @@ from grid.network import Network
 from grid.powerflow import Balancers
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem
+from opf.model.soft import Violation
 from opf.model.solution import Dispatch, Prices
 from opf.program.builder import ProgramBuilder
 
@@ -118,6 +119,10 @@ class DeviceKind:
     def excesses(self, dispatch: Dispatch) -> Values:
         """By the name of each of its constraints, how far each device is beyond it in each step."""
         return {}
+
+    def soft_violations(self, dispatch: Dispatch, tolerance_pu: float) -> tuple[list[Violation], float]:
+        """Its soft limits that a plan breaks by more than the tolerance, and their penalty in $."""
+        return [], 0.0
 
     @classmethod
     def set_points(cls, planned: Values) -> Values:

@@ -65,8 +65,8 @@ def _current_caps(socp: Relaxation, box: Box, capped: Ints) -> Constraint:
 
 
 def _rated_currents(socp: Relaxation) -> Constraint:
-    """At each end of a rated branch, |I|² ≤ rating²/w, and 1/w is at most its chord."""
-    corridors, rated = socp.corridors, socp.rated
+    """At each end of a branch with a hard rating, |I|² ≤ rating²/w, and 1/w is at most its chord."""
+    corridors, rated = socp.corridors, socp.rated[np.isfinite(socp.corridors.rating[socp.rated])]
     corridor, ends = corridors.corridor[rated], corridors.ends[rated]
     y = corridors.stacked("admittances")[corridors.branch[rated]].reshape(-1, 2, 2)
     y_tail, y_head = np.moveaxis(np.where(corridors.forward[rated, None, None], y, y[..., ::-1]), -1, 0)

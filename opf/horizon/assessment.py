@@ -1,6 +1,7 @@
 """Prices and checks a dispatch against the problem itself, whichever method made it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from grid.limits import limit_excesses
 from grid.messages import joined
 from grid.network import Network
 from opf.devices import bus_injection_mva, devices_of, from_each_kind, itemised_cost
+from opf.horizon.soft_limits import Eased, network_violations, outer_network
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, Prices, Residuals, Solution, Status
@@ -28,7 +30,23 @@ def assess(
         claim, message = "failed", joined(message, f"the point is not feasible: {found.worst}")
     costs = {item: float(dollars.sum()) for item, dollars in itemised_cost(problem, dispatch).items()}
     objective = sum(costs.values()) + sum(kind.penalty(dispatch) for kind in devices_of(problem))
-    return Solution(claim, dispatch, prices, objective, costs["cost"], found, message=message)
+    solution = Solution(claim, dispatch, prices, objective, costs["cost"], found, message=message)
+    return with_violations(problem, solution, options)
+
+
+def with_violations(
+    problem: HorizonProblem, solution: Solution, options: SolveOptions, eased: Eased | None = None
+) -> Solution:
+    """The solution with the soft limits that it breaks. A model other than the AC one gives its own `eased`."""
+    if problem.soft is None:
+        return solution
+    dispatch, tolerance = solution.dispatch, options.limit_tolerance_pu
+    found, penalty = network_violations(problem, eased or Eased.at_voltages(problem, dispatch.voltage_pu), tolerance)
+    for kind in devices_of(problem):
+        own, dollars = kind.soft_violations(dispatch, tolerance)
+        found, penalty = found + own, penalty + dollars
+    objective = solution.objective - solution.violation_penalty + penalty
+    return replace(solution, objective=objective, violations=tuple(found), violation_penalty=penalty)
 
 
 def residuals(problem: HorizonProblem, dispatch: Dispatch) -> Residuals:
@@ -51,7 +69,7 @@ def _network_excesses(problem: HorizonProblem, dispatch: Dispatch) -> list[Exces
     for network, steps in _steps_by_network(problem).items():
         voltage = dispatch.voltage_pu[steps]
         balance[steps] = abs(bus_outflow_mva(network, voltage) - supply[steps]) / network.base_mva
-        beyond = limit_excesses(network, voltage)
+        beyond = limit_excesses(network if problem.soft is None else outer_network(network), voltage)
         magnitude[steps], rating[steps], angle[steps] = beyond.voltage_pu, beyond.rating_pu, beyond.angle_rad
     bus, branch = (lambda at: f"bus {first.buses.number[at]}"), (lambda at: f"branch {at + 1}")
     at_buses: list[Excess] = [("power balance", bus, balance), ("voltage limit", bus, magnitude)]

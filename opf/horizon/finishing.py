@@ -30,6 +30,8 @@ def balance(problem: HorizonProblem, dispatch: Dispatch) -> tuple[Dispatch, Bool
     for step, network in enumerate(problem.networks):
         state, weight = balanced.at(step), np.clip(network.generators.p_max_mw, 1.0, 1e6) * network.live_machines
         (least, most), p = _within_ramps(limits, balanced.p_mw, step), state["p_mw"]
+        if problem.soft is not None:  # an output may stay as far beyond its ramp limit as the plan has it
+            least, most = np.minimum(least, p), np.maximum(most, p)
         first = [Mover("p_mw", 1, Balancers(network.generators.bus, weight, most - p, p - least))]
         first += [m for order, m in movers_of(problem, state, step, weight) if order == BalancingOrder.RENEWABLES]
         flow, moved = balance_step(network, injection[step], state, first)

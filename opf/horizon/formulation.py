@@ -2,6 +2,7 @@
 
 from opf.devices import devices_of
 from opf.devices.kind import Layout
+from opf.horizon.soft_limits import add_easing
 from opf.model.problem import HorizonProblem
 from opf.program import Program
 from opf.program.builder import ProgramBuilder
@@ -20,4 +21,6 @@ def add_horizon(builder: ProgramBuilder, problem: HorizonProblem) -> Layout:
     layout = Layout()
     for kind in devices_of(problem):
         kind.formulate(builder, layout)
+    if problem.soft is not None:
+        add_easing(builder, problem)
     return layout

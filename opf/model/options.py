@@ -23,6 +23,7 @@ class SolveOptions:
     threads: int | None = None  # across the steps; None is one for each core
     as_published: bool = False  # AC-QP with none of our additions
     merge_below_pu: float = 0.0  # join the ends of branches of lower impedance
+    persist: bool = True  # False: soft limits are tried next, so give up early on a problem that looks infeasible
     slp: SlpOptions = field(default_factory=SlpOptions)
     global_search: GlobalOptions = field(default_factory=GlobalOptions)
 

@@ -9,6 +9,7 @@ from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
 from opf.model.named import Named
+from opf.model.soft import SoftLimits
 
 GAMMA_UNIT_MWH = 100.0
 
@@ -76,6 +77,7 @@ class HorizonProblem(Named):
     start_h: float = 0.0  # since the run's start
     costs: Costs | None = None  # (steps, generators) in place of the networks' own, where prices change with time
     inflow_mw: Floats | None = None  # (steps, units) into the stores
+    soft: SoftLimits | None = None  # None: voltage, rating, angle and ramp limits are hard
 
     @staticmethod
     def single_step(network: Network) -> "HorizonProblem":

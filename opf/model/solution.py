@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from grid.arrays import Complexes, Floats, Ints
 from opf.model.named import Named
+from opf.model.soft import Violation
 
 # ok: converged, and feasible by recomputation. feasible: feasible, but stopped before its optimality test was met.
 # infeasible: no feasible point (`message` says whether that is proved). failed: anything else.
@@ -87,7 +88,7 @@ class Solution:
     status: Status
     dispatch: Dispatch  # finite, whatever the status
     prices: Prices
-    objective: float  # $: every cost item, and the terminal cost
+    objective: float  # $: every cost item, the terminal cost and `violation_penalty`
     cost: float  # $: delivered generation alone
     residuals: Residuals
     iterations: int = 0  # subproblems solved: QPs, LPs or nodes
@@ -97,6 +98,8 @@ class Solution:
     message: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # a method's own figures, fit for JSON
     policy: ResponsePolicy | None = None  # of a secure solution
+    violations: tuple[Violation, ...] = ()  # the soft limits that it breaks by more than the tolerance
+    violation_penalty: float = 0.0  # $ that steered the plan, and that nobody pays
 
     @property
     def usable(self) -> bool:

@@ -2,7 +2,7 @@
 
     minimise    constant + Σ_i cost_i(x_i)
     subject to  outflow_b(V_b) + load_b − Σ_{i in block b} injection_i·x_i = 0    at each energised bus
-                the voltage, rating and angle limits of each block's network
+                the voltage, rating and angle limits of each block's network, each eased by a variable if it is soft
                 links·x + voltage_links·|V|² + products(x) = link_rhs
                 lower ≤ x ≤ upper,  and x_i·x_j = 0 for each exclusive pair
 
@@ -11,7 +11,8 @@ adds only its own model of the blocks. Power is in p.u., energy in p.u.·h, cost
 Lagrangian as multiplier·(left side − right side).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,6 +29,25 @@ class Products:
     first: Ints
     second: Ints
     coefficient: Floats
+
+
+class RisingPrice(NamedTuple):
+    """The marginal price of a violation v is first·(1 + v / doubling)."""
+
+    first: Floats
+    doubling: Floats
+
+    def penalty(self, violation: Floats) -> float:
+        return float((self.first * violation * (1 + violation / (2 * self.doubling))).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Easing:
+    """The variables, each at least 0, by which the networks' soft limits give way; −1 where there is no limit."""
+
+    voltage: Ints  # (blocks, buses, 2) |V|² above its greatest, and below its least
+    branch: Ints  # (blocks, branches, 4) beyond each limit, in the order of `Point.limit_prices`
+    outer: tuple[Network, ...]  # (blocks,) with only the limits that stay hard
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +70,13 @@ class Program:
     stage: Ints
     exclusive: Ints  # (pairs, 2) the charge and discharge of one unit in one step; both have lower bound 0
     limit_slacks: Ints  # variables within ±R at no cost, each in one link that makes it a limit, with rhs 0
+    violations: Ints = field(default_factory=lambda: np.zeros(0, int))  # the variables of all soft limits
+    easing: Easing | None = None  # None: the networks' limits are hard
+
+    @property
+    def outer_networks(self) -> tuple[Network, ...]:
+        """The networks with the limits that no feasible point breaks."""
+        return self.networks if self.easing is None else self.easing.outer
 
     def objective(self, x: Floats) -> float:
         value = np.zeros_like(x)

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.costs import Costs
 from grid.network import Network
-from opf.program import Products, Program, total
+from opf.program import Easing, Products, Program, RisingPrice, total
 
 Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments)
 VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
@@ -49,6 +49,7 @@ class _Columns:
 class ProgramBuilder:
     def __init__(self) -> None:
         self.constant = 0.0
+        self.easing: Easing | None = None
         self._networks: list[Network] = []
         self._loads: list[Complexes] = []
         self._variables = _Columns(float, float, float, float, int, int, complex)
@@ -59,6 +60,7 @@ class ProgramBuilder:
         self._products = _Columns(int, int, int, float)
         self._exclusive = _Columns(int, int)
         self._limit_slacks = _Columns(int)
+        self._violations = _Columns(int)
 
     def add_block(self, network: Network, load: Complexes) -> int:
         self._networks.append(network)
@@ -119,6 +121,14 @@ class ProgramBuilder:
             higher = np.broadcast_to(polynomial[..., 3:], (*present.shape, polynomial.shape[-1] - 3))
             self._higher_costs.append((columns[..., 0][present], higher[present]))
         return columns
+
+    def add_violation(self, present: Bools, price: RisingPrice, block: Ints | int = -1) -> Ints:
+        """The amount by which a soft limit is broken."""
+        columns = self._variables.add(
+            present, 0.0, np.inf, price.first, price.first / (2 * price.doubling), block, 0, 0j
+        )
+        self._violations.add(present, columns)
+        return columns[..., None]
 
     def add_limits(
         self, present: Bools, stage: Ints, terms: Sequence[Term], reach: Floats, centre: Floats | None = None
@@ -188,4 +198,6 @@ class ProgramBuilder:
             stage=stage,
             exclusive=np.stack(self._exclusive.arrays(), axis=1),
             limit_slacks=self._limit_slacks.arrays()[0],
+            violations=self._violations.arrays()[0],
+            easing=self.easing,
         )

@@ -13,6 +13,7 @@ from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import relaxation
 from opf.secure.chain_solution import Attempt, attempt, block_names
 from opf.secure.contingency_screening import ContingencyScreening, canonical_order, screen_contingencies, total_error_mw
+from opf.secure.eased import eased_problem, on_soft_limits
 from opf.secure.outages import can_happen, cuts_off
 from opf.secure.requirement import Disturbance, Outage, Requirement
 
@@ -50,8 +51,21 @@ def solve_secure(
     *,
     insist: bool = True,
 ) -> SecureSolution:
-    """An outage that cannot be met is named and given up. So is a scenario, unless `insist` makes that a failure."""
-    return _Search(AppliedStep(problem, requirement), options or SolveOptions(), insist).run(guess)
+    """An outage that cannot be met is named and given up. So is a scenario, unless `insist` makes that a failure.
+
+    Soft limits give way only as far as the horizon alone needs, never for the sake of security.
+    """
+    options = options or SolveOptions()
+    if problem.soft is None:
+        return _Search(AppliedStep(problem, requirement), options, insist).run(guess)
+    first = _Search(AppliedStep(problem, requirement), options, insist)
+    alone = first.alone(guess)
+    if not alone.solution.usable:
+        return first.result(alone, None, alone.solution)
+    search = _Search(AppliedStep(eased_problem(problem, alone.solution.violations), requirement), options, insist)
+    search.began, search.solutions = first.began, first.solutions
+    result = search.run(alone.guess)
+    return replace(result, solution=on_soft_limits(problem, result.solution, alone.solution, options))
 
 
 class _Search:
@@ -71,7 +85,7 @@ class _Search:
     def run(self, guess: Guess | None) -> SecureSolution:
         current = self._open(guess)
         if not current.solution.usable:
-            return self._result(current, None, current.solution)
+            return self.result(current, None, current.solution)
         found = self._screen(current)
         while (worst := self._worst(found)) is not None:
             trial = self._add(current, worst)
@@ -85,9 +99,13 @@ class _Search:
                 trial = replace(trial, solution=replace(trial.solution, status="failed", message=message))
             failure = self._explain(current, worst, trial, found)
             if self.insist and worst.outage is None:
-                return self._result(current, found, failure)
+                return self.result(current, found, failure)
             self.given_up[worst] = failure.message
-        return self._result(current, found, current.solution)
+        return self.result(current, found, current.solution)
+
+    def alone(self, guess: Guess | None) -> Attempt:
+        """The horizon with no disturbance."""
+        return self._attempt([], guess)
 
     def _open(self, guess: Guess | None) -> Attempt:
         """Begin with the scenario of the largest error. With a guess or load to shed, begin with the horizon alone."""
@@ -99,7 +117,7 @@ class _Search:
             opening = self._attempt([first])
             if opening.solution.usable:
                 return opening
-        alone = self._attempt([], guess)
+        alone = self.alone(guess)
         if self.step.problem.shortage is not None:
             self.planned = alone.solution.dispatch
         if self.insist and not alone.solution.usable:
@@ -112,7 +130,9 @@ class _Search:
     def _attempt(
         self, disturbances: list[Disturbance], guess: Guess | None = None, after: Attempt | None = None
     ) -> Attempt:
-        options = replace(self.options, time_limit_s=self._time_left_s())
+        # Soft limits are no remedy for a disturbance that is given up too early.
+        persist = self.options.persist or bool(disturbances)
+        options = replace(self.options, time_limit_s=self._time_left_s(), persist=persist)
         result = attempt(self.step, disturbances, self.planned, options, guess, None if after is None else after.policy)
         self.solutions.append(result.solution)
         return result
@@ -203,7 +223,7 @@ class _Search:
 
         return prove_program(relaxation(self.step, failed.chain), block_names(self.step, failed.chain))
 
-    def _result(self, last: Attempt, found: ContingencyScreening | None, verdict: Solution) -> SecureSolution:
+    def result(self, last: Attempt, found: ContingencyScreening | None, verdict: Solution) -> SecureSolution:
         violated = [] if found is None else found.violated()
         broken = {disturbance.outage for disturbance in violated}
         unsecured = {

@@ -64,6 +64,7 @@ class Circuit:
         self.references = np.concatenate([n.islands.references + block * buses for block, n in enumerate(networks)])
         self.vm_min = np.concatenate([n.buses.vm_min_pu for n in networks])
         self.vm_max = np.concatenate([n.buses.vm_max_pu for n in networks])
+        self.highest = np.concatenate([n.buses.vm_max_pu for n in program.outer_networks])  # even on soft limits
 
         self.live = live = np.array([n.live_branches for n in networks])
         block, branch = np.nonzero(live)
@@ -79,6 +80,11 @@ class Circuit:
         # Each end limits the lead of its own angle over the far one.
         leads = [[n.branches.angle_max_rad for n in networks], [-n.branches.angle_min_rad for n in networks]]
         self.greatest_lead: Floats = np.array(leads)[:, live].ravel()
+        # The program's variables by which soft limits give way: of each node, each end's rating, and each end's lead.
+        self.easing: tuple[Ints, Ints, Ints] | None = None
+        if program.easing is not None:
+            ratings, leads_beyond = program.easing.branch[live].T.reshape(2, -1, 1)
+            self.easing = program.easing.voltage.reshape(-1, 2), ratings, leads_beyond
 
         shunts = diags_array(np.concatenate([n.buses.shunt_pu for n in networks]) * self.energised)
         gathered = at_nodes(own, np.ones(len(own)), self.nodes).T @ admittance

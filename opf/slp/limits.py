@@ -104,6 +104,21 @@ class Limits:
         prices[live] = np.maximum(at_ends.reshape(4, -1).T, 0)
         return prices
 
+    def easing(self, limits: tuple[Rows, Rows, Rows], variables: int) -> list[csr_array]:
+        """What the program's variables add to each of `rows`. A tangent to a circle moves out with its radius."""
+        if self._circuit.easing is None:
+            return [csr_array((len(rows.limit), variables)) for rows in limits]
+        voltages, ratings, leads = self._circuit.easing
+        columns = voltages, ratings[self._flowgates], leads[self._angle_gates]
+        slopes = np.array([-1.0, 1.0]), -2 * self._flows.radius[:, None], np.array([-1.0])
+        matrices = []
+        for rows, column, slope in zip(limits, columns, slopes, strict=True):
+            row, side = np.nonzero(column[rows.limit] >= 0)
+            at = rows.limit[row], side
+            values = np.broadcast_to(slope, column.shape)[at]
+            matrices.append(csr_array((values, (row, column[at])), (len(rows.limit), variables)))
+        return matrices
+
     def rows(self, v_hat: Complexes, last: Complexes) -> tuple[Rows, Rows, Rows]:
         """Voltage, flow and angle rows. Currents are evaluated at `last`, the voltages before they were moved to v̂."""
         circuit, gates = self._circuit, self._circuit.ends.take(self._flowgates)

@@ -9,6 +9,7 @@ from opf.program import Program
 
 # Breakpoints added on each side of the last dispatch, as fractions of one uniform segment.
 _REFINEMENT = np.array([1 / 2, 1 / 8, 1 / 32, 1 / 128])
+_VIOLATION_RANGE = (0.02, 1e3)  # in units of the violation at which the price doubles
 _OPEN_RANGE = 10.0  # times the load: where the segments of an unbounded variable end
 
 
@@ -32,10 +33,16 @@ def make_offers(program: Program, segments: int, around: Floats | None = None) -
     least, most = program.lower[curved, None], program.upper[curved, None]
     least, most = np.where(np.isfinite(least), least, -far), np.where(np.isfinite(most), most, far)
     points = least + (most - least) * np.linspace(0, 1, segments + 1)
-    centre = (least + most) / 2
+    centre, length = (least + most) / 2, (most - least) / segments
+    # A violation has no upper limit and is mostly small, so its segments grow from the size at which its price doubles.
+    soft = np.isin(curved, program.violations)
+    doubling = program.cost[curved[soft], :1] / (2 * program.cost[curved[soft], 1:2])
+    points[soft] = doubling * np.append(0, np.geomspace(*_VIOLATION_RANGE, segments + 1)[1:])
+    most[soft] = points[soft, -1:]
     if around is not None:
         centre = around[curved, None]
-        near = centre + (most - least) / segments * np.concatenate([-_REFINEMENT, _REFINEMENT])
+        length[soft] = doubling + centre[soft]
+        near = centre + length * np.concatenate([-_REFINEMENT, _REFINEMENT])
         points = np.sort(np.concatenate([points, np.clip(near, least, most)], axis=1), axis=1)
     cost = program.cost[curved]
     slopes = _chord_slopes(cost, points[:, :-1], points[:, 1:])

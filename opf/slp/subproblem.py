@@ -50,7 +50,7 @@ class Subproblem:
         """The LP about `last`, in which each part of a voltage moves by at most `step` times its upper limit."""
         offers = make_offers(self.program, self._options.segments, last.x if self._options.refine_offers else None)
         voltage = last.voltage.ravel()
-        v_hat = within(voltage, self.circuit.vm_max)
+        v_hat = within(voltage, self.circuit.highest)
         v_hat = np.where(abs(v_hat) < _LOWEST_VOLTAGE, _LOWEST_VOLTAGE, v_hat)
         if first:
             # A start's rough voltages drive huge currents through short branches. Its injections are a better guide.
@@ -99,12 +99,13 @@ class Subproblem:
         voltage, flow, angle = limits = self.limits.rows(v_hat, last)
         over = [at_nodes(r.limit, -np.ones(len(r.limit)), r.limit.max(initial=-1) + 1) for r in limits]
         under = eye_array(len(voltage.limit), nodes)
+        eased = [part[:, offers.variable] for part in self.limits.easing(limits, len(program.lower))]
         matrix = block_array(
             [
                 [self._devices[:, offers.variable], network, unmet, -unmet, None, None, None, None],
-                [None, voltage.matrix, None, None, under, over[0], None, None],
-                [None, flow.matrix, None, None, None, None, over[1], None],
-                [None, angle.matrix, None, None, None, None, None, over[2]],
+                [eased[0], voltage.matrix, None, None, under, over[0], None, None],
+                [eased[1], flow.matrix, None, None, None, None, over[1], None],
+                [eased[2], angle.matrix, None, None, None, None, None, over[2]],
             ],
             format="csc",
         )
@@ -114,8 +115,8 @@ class Subproblem:
         penalties = np.repeat([*at_buses, options.branch_penalty], [nodes] * 6 + [sum(groups[3:])])
 
         # (28)–(31)
-        parts, most = np.concatenate([v_hat.real, v_hat.imag]), np.tile(circuit.vm_max, 2)
-        reach = np.where(np.tile(circuit.energised, 2), step * most, 0.0)
+        parts, most = np.concatenate([v_hat.real, v_hat.imag]), np.tile(circuit.highest, 2)
+        reach = np.where(np.tile(circuit.energised, 2), step * np.tile(circuit.vm_max, 2), 0.0)
         reach[nodes + circuit.references] = 0
         return LinearProgram(
             np.concatenate([offers.price, np.zeros(2 * nodes), self.penalty_unit * penalties]) / self._cost_unit,

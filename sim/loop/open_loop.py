@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from controllers import Plan, RecedingHorizon, System
+from controllers.attempts import Solver, describe_violations
 from controllers.commitment import Committer
 from controllers.days import return_goals
 from controllers.receding import with_security
@@ -15,7 +16,7 @@ from forecasts.forecaster import build_forecaster
 from grid.arrays import Ints
 from grid.messages import joined
 from opf.devices.kind import NEGLIGIBLE_MW
-from opf.model.problem import Terminal
+from opf.model.problem import HorizonProblem, Terminal
 from opf.model.solution import Solution
 from scenarios.config.loading import ConfigSource, Overrides, load_config
 from scenarios.config.pglib_uc import read_pglib_uc
@@ -110,7 +111,7 @@ def _solve_into(
     else:
         problem = replace(controller.problem(plant.observe(edges), forecast), shortage=None)
     day_plan_s = perf_counter() - began
-    solution = controller.solver(forecast, final=not foresight)(problem, controller.options, None)
+    solution = _solve_once(controller, controller.solver(forecast, final=not foresight), problem, foresight)
     solve_s, recorder, fault = perf_counter() - began, Recorder(world, rows), controller.policy.fault
     if not solution.usable:
         store.append(0, recorder.empty())
@@ -121,6 +122,8 @@ def _solve_into(
     plan = Plan.of(edges, problem, solution)
     shared = replace(with_security(plan.decision(), solution), attempts=(solution,), day_plan_s=day_plan_s)
     shared = replace(shared, gamma=problem.terminal.gamma, message=joined(solution.message, fault))
+    if solution.violations:
+        shared = replace(shared, fallback="soft_limits", message=joined(describe_violations(solution), shared.message))
     shared = replace(shared, fallback=shared.fallback or ("no_day_plan" if fault else ""))
     shared = with_commitments(shared, commitments)
     for row, step in enumerate(np.repeat(np.arange(len(starts)), np.diff(starts, append=rows.steps)).tolist()):
@@ -143,6 +146,19 @@ def _solve_into(
     return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
 
 
+def _solve_once(controller: RecedingHorizon, solver: Solver, problem: HorizonProblem, foresight: bool) -> Solution:
+    """Foresight falls back on soft limits as a run does. A plain solve is asked whether the hard ones can be kept."""
+    system, options = controller.system, controller.options
+    soft = replace(problem, soft=system.soft_limits)
+    if system.always_soft or system.soft_limits is None or not foresight:
+        return solver(soft if system.always_soft else problem, options, None)
+    hard = solver(problem, replace(options, persist=False), None)
+    if hard.usable:
+        return hard
+    eased = solver(soft, options, None)
+    return eased.with_effort_of(hard, eased)
+
+
 def _solution_summary(solution: Solution, summary: Summary) -> Summary:
     unsaid = "" if solution.message in summary["message"] else solution.message
     added = {
@@ -155,6 +171,8 @@ def _solution_summary(solution: Solution, summary: Summary) -> Summary:
         "residuals": asdict(solution.residuals),
         "timings": asdict(solution.timings),
     }
+    if solution.usable and solution.violations:
+        added["violation_penalty"] = solution.violation_penalty
     if solution.lower_bound is not None:
         added["lower_bound"] = solution.lower_bound
         added["gap"] = gap_of(solution)

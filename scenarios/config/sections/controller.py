@@ -78,7 +78,7 @@ class ControllerSettings(Section):
     merge_below_pu: NonNegative = SolveOptions.merge_below_pu
     """Join the two ends of each branch of lower impedance while solving."""
     time_limit_s: Positive | None = None
-    """A solve that takes longer counts as failed. Default: no limit."""
+    """Stop each solve after this long. Its plan is applied if it is feasible by then. Default: no limit."""
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = SolveOptions.max_iterations
     """AC-QP's interior-point iterations in one solve."""
     balance_tolerance_pu: Tolerance = SolveOptions.balance_tolerance_pu

@@ -1,12 +1,14 @@
 """Changes to the case: its generators and limits, and the price of failing to balance it."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from grid.cases.conversion import LARGEST_LIMIT_MW
+from opf.model.soft import SoftLimits
 from scenarios.config.schema import NonNegative, Positive, Section, chosen_by, form, word_or_number
 from scenarios.config.sections.devices import rows_form
 from scenarios.config.sections.prices import Prices
@@ -144,6 +146,28 @@ class GeneratorSettings(Section):
     """A table over time of generators' maximum output, in MW or as a factor of their own."""
 
 
+class SoftPrices(Section):
+    voltage_price: Positive | None = None
+    """In $/h for each p.u. beyond a bus's voltage limit. Default: 500 times `shortage.lost_load_price`."""
+    overload_price: Positive | None = None
+    """In $/h for each MVA over the rating, at each end of a branch. Default: twice the price of lost load."""
+    angle_price: Positive | None = None
+    """In $/h for each degree beyond an angle limit. Default: 30 times the price of lost load."""
+    ramp_price: Positive | None = None
+    """In $/h for each MW or Mvar beyond a ramp limit. Default: 10 times the price of lost load."""
+    voltage_doubling_pu: Positive = SoftLimits.voltage_doubling_pu
+    """Each price rises in a straight line with the violation. That of voltage has doubled at this one."""
+    overload_doubling: Positive = SoftLimits.overload_doubling
+    """The overload at which its price has doubled, as a fraction of the rating."""
+    angle_doubling_deg: Positive = SoftLimits.angle_doubling_deg
+    """The violation of an angle limit at which its price has doubled."""
+    ramp_doubling: Positive = SoftLimits.ramp_doubling
+    """The violation of a ramp limit at which its price has doubled, as a fraction of one hour's ramp."""
+
+    def limits(self, lost_load_price: float) -> SoftLimits:
+        return replace(SoftLimits.relative_to(lost_load_price), **self.model_dump(exclude_none=True))
+
+
 class Limits(Section):
     branch_rating_mva: CaseNoneOrNumber = "case"
     """Every branch's rating: `case`, `none` or a number."""
@@ -158,6 +182,11 @@ class Limits(Section):
     keep_fixed_voltages: bool = False
     """Leave out of `vm_min_pu` and `vm_max_pu` the buses that the case holds at one voltage, such as a feeder's
     substation."""
+    soft: Literal["fallback", "always", "never"] = "fallback"
+    """When a plan may break voltage, rating, angle and ramp limits at a price: where no plan is found that keeps
+    them (`fallback`), wherever that is cheaper (`always`), or `never`."""
+    soft_prices: SoftPrices = Field(default_factory=SoftPrices)
+    """The prices of breaking soft limits. They steer the plan, and are not costs."""
 
 
 class ShortagePrices(Section):

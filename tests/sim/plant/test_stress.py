@@ -165,14 +165,15 @@ def test_fallbacks_in_order(monkeypatch, fault):
 def test_an_old_plan_that_would_collapse_the_voltage_is_passed_over():
     """Without the cable from bus 10, bus 6 of the RTS cannot keep its voltage limits, so no solve succeeds."""
     outage = {"type": "branch_outage", "branch": 10, "at_h": 3}
-    result = run(sim.load_config("default", {"events": [outage], "time.duration_h": 5, "time.step_min": 60}))
+    day = {"events": [outage], "time.duration_h": 5, "time.step_min": 60, "limits.soft": "never"}
+    result = run(sim.load_config("default", day))
     assert result.steps.fallback[2:4].tolist() == ["", "safe_dispatch"]
     assert result.summary["diverged_steps"] == 0 and result.summary["worst_voltage_violation_pu"] > 0.1
 
 
-def test_a_solve_that_overruns_is_not_applied():
+def test_a_solve_with_no_feasible_plan_at_the_time_limit_is_not_applied():
     result = run(nine_bus(controller__time_limit_s=1e-9, time__duration_h=2))
-    assert result.steps.fallback.tolist() == ["safe_dispatch"] * 2 and "overran" in result.summary["message"]
+    assert result.steps.fallback.tolist() == ["safe_dispatch"] * 2 and "time limit" in result.steps.message[0]
 
 
 def test_a_failed_day_plan_is_reported_and_tried_again(monkeypatch):
