@@ -63,7 +63,7 @@ def run(
 
         loaded = _load(config, settings)
         with _output_folder(out, config, resume) as folder, progress_bar(f"Simulating {config}") as show, solver_news():
-            result = simulate(loaded, folder, resume=resume, overwrite=overwrite, progress=show)
+            result = simulate(loaded, folder, resume=resume, overwrite=overwrite, progress=show, warn=_warn)
         _conclude(result, folder, loaded.report)
 
 
@@ -104,9 +104,9 @@ def sweep(
 
         options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume, "overwrite": overwrite}
         with _output_folder(out, study, resume) as folder, progress_bar(f"Sweeping {study}") as show:
-            done = run_sweep(study, folder, overrides=settings or (), progress=show, **options)
+            done = run_sweep(study, folder, overrides=settings or (), progress=show, warn=_warn, **options)
         say(f"{done.answer}\n\n{done.table().to_string(index=False)}\n")
-        for warning in done.warnings:
+        for warning in (text for text in done.warnings if text not in done.summary["warnings"]):
             say(warning, "yellow")
         for failure in done.failures:
             say(f"FAILED: {failure}", "bold red")
@@ -176,6 +176,28 @@ def show(
 
 
 @app.command()
+def value(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a solve.")],
+    duration_h: Annotated[float, typer.Option(metavar="H", help="The unit's MWh for each MW.")] = 4.0,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of the unit, such as min_soc=0.1.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every bus to this CSV file.")] = None,
+) -> None:
+    """Show what more storage would earn at each bus."""
+    with clear_errors():
+        from scenarios.config.loading import parse_overrides
+        from studies.analysis.storage_value import storage_value, value_lines
+
+        traits = parse_overrides(settings or ())
+        table = storage_value(folder, duration_h, **traits)
+        say("\n".join(value_lines(table, duration_h)))
+        if out is not None:
+            table.to_csv(out, index=False)
+        say(f"Every bus is in {out}" if out else "--out FILE writes every bus.")
+
+
+@app.command()
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run, solve, sweep or plan.")],
     to: Annotated[str | None, typer.Option(metavar="xlsx|csv", help="One workbook, or a folder of files.")] = None,
@@ -204,6 +226,10 @@ def new(names: Annotated[list[str], typer.Argument(metavar="[EXAMPLE] DIR")]) ->
         say(f'Edit {path}, then: gridhorizon {"sweep" if is_study(path) else "run"} "{path}"')
 
 
+def _warn(text: str) -> None:
+    say(f"Warning: {text}", "yellow", error=True)
+
+
 def _load(source: str, settings: list[str] | None) -> "Config":
     from scenarios.config.loading import load_config
     from studies.sweep.study import is_study
@@ -229,6 +255,10 @@ def _conclude(result: "Result", folder: Path, with_report: bool) -> None:
 
     status, message = result.summary["status"], result.summary["message"]
     say_topics(digest(result.summary))
+    if result.summary["command"] == "run" and result.summary.get("load_payment") is not None:
+        from studies.analysis.storage_value import storage_value, value_sentence
+
+        say_topics([("More storage", f"{value_sentence(storage_value(result))}; see `gridhorizon value`")])
     if status == "ok":
         say_topics([("Status", f"ok. {message}" if message[:1].isupper() else f"ok ({message})" if message else "ok")])
     else:

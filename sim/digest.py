@@ -7,6 +7,7 @@ from scenarios.world import build_world
 from scenarios.world.description import describe
 from sim.clock import Cadence
 from sim.recording.adequacy import WARNING, adequacy_warnings
+from sim.recording.storage_warnings import gamma_warnings
 from sim.recording.summary import Summary
 
 
@@ -15,7 +16,7 @@ def describe_inputs(config: Config) -> list[tuple[str, str]]:
     world = build_world(config)
     lines = describe(world) + [("Note", note) for note in Cadence.of(world).notes(world)]
     lines += SecureSolver(world).describe() if is_secure(config) else []
-    return lines + [("Warning", text) for text in adequacy_warnings(world, config.time.steps)]
+    return lines + [("Warning", text) for text in adequacy_warnings(world, config.time.steps) + gamma_warnings(world)]
 
 
 def digest(summary: Summary) -> list[tuple[str, str]]:
@@ -40,7 +41,7 @@ def digest(summary: Summary) -> list[tuple[str, str]]:
                 + ("" if rate is None else f", measured {rate:.2%}"),
             )
         )
-    lines += _security(summary)
+    lines += _settlement(summary) + _security(summary)
     if summary["command"] == "run":
         work = f"{counted(summary['solves'], 'solve')}, median {summary['median_solve_s']:.3g} s"
         work += f", longest {summary['longest_solve_s']:.3g} s"
@@ -75,6 +76,23 @@ def _trips(summary: Summary) -> list[tuple[str, str]]:
     if collapsed := summary["collapsed_trips"]:
         text += f"; the voltage would collapse in {collapsed} of {summary['trips']}"
     return [("Just after trips", text)]
+
+
+def _settlement(summary: Summary) -> list[tuple[str, str]]:
+    def dollars(value: float) -> str:
+        return f"{'−' * (round(value, 2) < 0)}${abs(value):,.2f}"
+
+    lines = [] if summary.get("emissions_t") is None else [("Emissions", f"{summary['emissions_t']:,.1f} t")]
+    if summary.get("load_payment") is None:
+        return lines
+    paid, rent = (dollars(summary[key]) for key in ("load_payment", "congestion_rent"))
+    lines.append(("Load pays", f"{paid}, of which {rent} is congestion rent"))
+    if summary["storage_capacity_mwh"]:
+        earned = dollars(summary["storage_profit"] - summary["missing_energy_value"])
+        capital = summary.get("capital_charge")
+        against = "" if capital is None else f", against a capital charge of {dollars(capital)}"
+        lines.append(("Storage earns", f"{earned} at its buses' prices{against}"))
+    return lines
 
 
 def _security(summary: Summary) -> list[tuple[str, str]]:

@@ -8,12 +8,13 @@ from _gridhorizon_start import refuse_hidden
 refuse_hidden("studies")
 
 if TYPE_CHECKING:
+    from studies.analysis.storage_value import storage_value
     from studies.exporting import export
     from studies.report.writing import figures, write_report
     from studies.result import Sweep, load_sweep
     from studies.sweep.running import run_sweep
 
-__all__ = ["Sweep", "export", "figures", "load_sweep", "run_sweep", "write_report"]
+__all__ = ["Sweep", "export", "figures", "load_sweep", "run_sweep", "storage_value", "write_report"]
 
 _HOMES = {
     "Sweep": "result",
@@ -22,6 +23,7 @@ _HOMES = {
     "figures": "report.writing",
     "write_report": "report.writing",
     "run_sweep": "sweep.running",
+    "storage_value": "analysis.storage_value",
 }
 
 

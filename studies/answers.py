@@ -8,9 +8,11 @@ import pandas as pd
 from grid.messages import listed
 from studies.analysis import wording
 from studies.analysis.comparison import SweepTables
+from studies.analysis.statistics import CONFIDENCE, Estimate
 from studies.analysis.wording import CASE, HORIZON, dollars, interval, number, percent
 
 _NEARLY_ALL = 0.95
+_SIZES = ("power_mw", "energy_mwh", "scale", "count")
 
 
 def sweep_answer(sweep: SweepTables) -> list[str]:
@@ -18,14 +20,18 @@ def sweep_answer(sweep: SweepTables) -> list[str]:
     if sweep.succeeded.empty:
         return ["No run succeeded." if sweep.summary["finished"] else "No run has finished yet."]
     sentences = _day_answer(sweep) if sweep.summary["job_command"] == "run" else _trial_answer(sweep)
-    return [f"{sentence}." for sentence in sentences]
+    answer, *findings = (f"{sentence}." for sentence in sentences)
+    return [" ".join([answer, *_storage_trouble(sweep)]), *findings]
 
 
-def _ranked(sweep: SweepTables, levels: dict[str, str]) -> pd.DataFrame:
-    """Cheapest first. A variant that lacks a seed is left out: the missing day may be the expensive one."""
-    variants = sweep.variants.set_index("variant")
-    complete = variants[variants["runs"] == len(sweep.summary["seeds"])]
-    return complete[complete.index.isin(sweep.having(levels))].sort_values("net_cost", kind="stable")
+def _storage_trouble(sweep: SweepTables) -> list[str]:
+    """That storage loses money, and that γ is the likely cause."""
+    losing, weak, count = sweep.losing, sweep.summary.get("weak_gamma", {}), len(sweep.summary["variants"])
+    advice = next((weak[name] for name in losing if name in weak), "")
+    if not losing:
+        return sweep.summary.get("warnings", [])
+    where = f" in {len(losing)} of {count} variants" * (count > 1)
+    return [f"Storage loses money{where}, even with no capital cost counted.", *filter(None, [advice])]
 
 
 def _grid_point(sweep: SweepTables, variant: str) -> str:
@@ -33,6 +39,13 @@ def _grid_point(sweep: SweepTables, variant: str) -> str:
 
 
 def _gain(row: pd.Series) -> str:
+    if "net_benefit" in row:
+        benefit = f"the net benefit is {dollars(row['net_benefit'])}"
+        benefit += interval(Estimate(*row[["net_benefit", "net_benefit_low", "net_benefit_high", "runs"]]))
+        parts = f"a saving of {dollars(row['saving'])} less a capital charge of {dollars(row['capital_charge'])}"
+        return f"{benefit}, {parts}" + ", so it does not pay to build" * bool(row["net_benefit"] <= -0.005)
+    if "cost_with_capital" in row:
+        return f"the net cost with capital is {dollars(row['cost_with_capital'])}"
     saving = row.get("saving", math.nan)
     if not abs(saving) >= 0.005:
         return f"the net cost is {dollars(row['net_cost'])}"
@@ -45,13 +58,14 @@ def _gain(row: pd.Series) -> str:
 
 def _compared(sweep: SweepTables, variant: str, against: str) -> str:
     """Such as "costs $120 more (95% interval …) and spends 2 h less outside limits"."""
-    extra = sweep.difference(variant, against)
-    if abs(extra.mean) < 0.005:
-        text = "costs the same"
+    extra = sweep.difference(variant, against, sweep.criterion)
+    verb = "nets" if sweep.criterion == "net_benefit" else "costs"
+    if sweep.ranking.within_tolerance(variant, against):
+        text = f"{verb} the same"
     elif extra.mean > 0:
-        text = f"costs {dollars(extra.mean)} more{interval(extra)}"
+        text = f"{verb} {dollars(extra.mean)} more{interval(extra)}"
     else:
-        text = f"costs {dollars(-extra.mean)} less{interval(sweep.difference(against, variant))}"
+        text = f"{verb} {dollars(-extra.mean)} less{interval(sweep.difference(against, variant, sweep.criterion))}"
     hours = sweep.difference(variant, against, "violation_h").mean if "violation_h" in sweep.measures else 0
     if hours:
         text += f" and spends {number(abs(hours))} h {'more' if hours > 0 else 'less'} outside limits"
@@ -59,10 +73,8 @@ def _compared(sweep: SweepTables, variant: str, against: str) -> str:
 
 
 def _day_answer(sweep: SweepTables) -> list[str]:
-    cases = sweep.factors.get(CASE, [])
-    by_case = bool(cases) and len(sweep.factors) > 1
-    groups = {case: _ranked(sweep, {CASE: case}) for case in cases} if by_case else {"": _ranked(sweep, {})}
-    groups = {case: ranked for case, ranked in groups.items() if len(ranked)}
+    cases, by_case, variants = sweep.factors.get(CASE, []), sweep.ranks_by_case, sweep.variants.set_index("variant")
+    groups = {case: variants.loc[ranks.index] for case, ranks in sweep.ranks.items()}
     if not groups:
         return ["No variant has finished under every seed, so none can be ranked"]
     first, ranked = next(iter(groups.items()))
@@ -71,11 +83,18 @@ def _day_answer(sweep: SweepTables) -> list[str]:
     def called(variant: str) -> str:
         return _grid_point(sweep, variant) if by_case else f"“{variant}”" if cases else variant
 
+    def winner(group: pd.DataFrame) -> str:
+        leader, *tied = group.index[group["rank"] == 1]
+        tie = f", in a tie with {_several(list(map(called, tied)))} ({_why_tied(sweep, leader, tied)})" if tied else ""
+        word = "best" if sweep.criterion == "net_benefit" else "cheapest"
+        return f"{word} is {called(leader)}{tie}: {_gain(group.iloc[0])}"
+
     if len(sweep.summary["variants"]) == 1:
         return [f"In this study's one variant, {_gain(ranked.iloc[0])}"]
     opening = f"With “{first}”, the" if by_case else "The"
-    answer = f"{opening} cheapest is {called(best)}: {_gain(ranked.iloc[0])}"
-    findings = [f"The next best, {called(name)}, {_compared(sweep, name, best)}" for name in ranked.index[1:2]]
+    answer = f"{opening} {winner(ranked)}"
+    others = ranked.index[ranked["rank"] > 1]
+    findings = [f"The next best, {called(name)}, {_compared(sweep, name, best)}" for name in others[:1]]
     if cases and not by_case and len(ranked) > 1:  # with cases alone, how they differ is the question
         answer += f"; {called(ranked.index[1])} {_compared(sweep, ranked.index[1], best)}"
         findings = [
@@ -85,7 +104,7 @@ def _day_answer(sweep: SweepTables) -> list[str]:
     leaders = {case: group.index[0] for case, group in groups.items()}
     extras = []
     for case, leader in list(leaders.items())[1:]:
-        finding = f"With “{case}”, the cheapest is {called(leader)}: {_gain(groups[case].iloc[0])}"
+        finding = f"With “{case}”, the {winner(groups[case])}"
         peer = next(name for name in leaders if sweep.same_world(leaders[name], leader))
         if peer != case:
             finding += f". Against the best of “{peer}”, it {_compared(sweep, leader, leaders[peer])}"
@@ -95,7 +114,20 @@ def _day_answer(sweep: SweepTables) -> list[str]:
     if extras:
         costliest = max(extras)[1]
         answer += f"; at best, “{costliest}” {_compared(sweep, leaders[costliest], best)}"
+    if sweep.criterion == "net_cost" and any(key.endswith(_SIZES) for key in sweep.factors if "storage" in key):
+        answer += ". Sizes are compared as if storage were free: give storage.capital_cost to rank them by net benefit"
     return [answer, *findings]
+
+
+def _several(names: list[str]) -> str:
+    """Names may have commas of their own."""
+    return listed((f"“{name}”" if "," in name and name[0] != "“" else name for name in names), 3)
+
+
+def _why_tied(sweep: SweepTables, leader: str, tied: list[str]) -> str:
+    if all(sweep.ranking.within_tolerance(name, leader) for name in tied):
+        return f"within the solver's tolerance of {dollars(sweep.ranking.tolerance(leader, *tied))}"
+    return f"within the {CONFIDENCE:.0%} interval"
 
 
 def _enough_horizon(sweep: SweepTables, ranked: pd.DataFrame) -> list[str]:

@@ -68,6 +68,7 @@ class DeviceKind:
     TROUBLES: ClassVar[dict[str, str]] = {}  # the columns of `steps` that make a run degraded, and their wording
     ACCOUNTS: ClassVar[tuple[str, ...]] = ("other",)  # under which names its revenue and profit are added up
     TABLE: ClassVar[str | None] = None  # the result table that gets each device's costs, revenue and profit
+    SERVICES: ClassVar[dict[str, str]] = {}  # by `TABLE` of another kind, the columns of `services`
 
     bus: Ints  # (devices,)
     listed: Bools | slice = slice(None)  # the devices that have a row in `TABLE`
@@ -159,7 +160,11 @@ class DeviceKind:
 
     def accounts(self) -> dict[str, Bools | slice]:
         """The devices in each of `ACCOUNTS`."""
-        return {self.ACCOUNTS[0]: slice(None)}
+        return dict.fromkeys(self.ACCOUNTS, slice(None))
+
+    def services(self, dispatch: Dispatch) -> dict[str, Values]:
+        """What it pays (`…_revenue`) and costs (`…_cost`) other kinds' devices in the plant's step, in $/h by table."""
+        return {}
 
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         """Its other columns for the plant's step, by table."""

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.arrays import Bools, Floats
 from grid.limits import outside
 from grid.powerflow import Balancers
 from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder, DeviceKind, Layout, Response
@@ -19,7 +19,7 @@ _KINDS = ("wind", "solar")
 class RenewableKind(DeviceKind):
     INJECTS: ClassVar = {"wind_mw": 1}
     SET_POINTS = ("wind_limit_mw", "wind_share")
-    ACCOUNTS, TABLE = ("wind",), "wind"
+    ACCOUNTS, TABLE = ("wind_only", "solar"), "wind"
     COSTS = ("renewable_cost",)
     COLUMNS: ClassVar = {"wind": "name bus available_mw p_mw kind", "steps": "solar_available_mw solar_mw"}
 
@@ -58,6 +58,9 @@ class RenewableKind(DeviceKind):
 
     def totals(self, dispatch: Dispatch) -> Values:
         return {"wind_mw": dispatch.wind_mw.sum(axis=1)}
+
+    def accounts(self) -> dict[str, Bools | slice]:
+        return {"wind_only": ~self.is_solar, "solar": self.is_solar}
 
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         sites = {"name": self.sites.name, "bus": self.network.buses.number[self.bus]}

@@ -133,6 +133,8 @@ class ReserveKind(DeviceKind):
         "steps": "reserve_up_mw reserve_down_mw reserve_shortfall_mw",
         "plans": "reserve_up_mw reserve_down_mw reserve_shortfall_mw",
     }
+    ACCOUNTS = ()  # `services` books the awards to the units that hold them
+    SERVICES: ClassVar = dict.fromkeys(("generators", "wind", "storage"), "reserve_revenue reserve_cost")
     TROUBLES: ClassVar = {"reserve_shortfall_mw": "of reserve was lacking"}
 
     def __init__(self, problem: HorizonProblem) -> None:
@@ -333,6 +335,16 @@ class ReserveKind(DeviceKind):
         award, is_up = self._held_mw(dispatch), self.offers.sign > 0
         chosen = {"up": is_up & ~self.is_shortfall, "down": ~is_up & ~self.is_shortfall, "shortfall": self.is_shortfall}
         return {f"reserve_{name}_mw": award @ offers for name, offers in chosen.items()}
+
+    def services(self, dispatch: Dispatch) -> dict[str, Values]:
+        offers, award = self.offers, self._held_mw(dispatch)[0]
+        prices = {"reserve_revenue": dispatch["reserve_price"][0], "reserve_cost": offers.price}
+        fleets = (GENERATOR, self.generators.bus), (SITE, self.problem.wind.bus), (STORAGE, self.storage.bus)
+        found = {}
+        for table, (provider, units) in zip(self.SERVICES, fleets, strict=True):
+            own = offers.provider == provider
+            found[table] = {k: np.bincount(offers.unit[own], (v * award)[own], len(units)) for k, v in prices.items()}
+        return found
 
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         offers, award, price = self.offers, self._held_mw(dispatch)[0], dispatch["reserve_price"][0]

@@ -45,6 +45,7 @@ class ShuntKind(DeviceKind):
     INJECTS: ClassVar = {"shunt_change_mvar": 1j}
     LINKS: ClassVar = {"switching": "the switching of"}
     SET_POINTS = ("shunt_mvar",)
+    ACCOUNTS = ()
 
     def __init__(self, problem: HorizonProblem) -> None:
         super().__init__(problem)

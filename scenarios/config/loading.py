@@ -112,7 +112,7 @@ def load_config(source: ConfigSource = None, overrides: Overrides = (), folder: 
     source = "default" if source is None else source
     data: Any
     if isinstance(source, Config):
-        data, label = source.model_dump(), source.source or "configuration"
+        data, label = source.as_keys(), source.source or "configuration"
     elif is_network(source):
         data, label = with_objects_as_files({"network": source, **_ONE_HOUR}), "network"
     elif isinstance(source, Mapping):

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_
 from grid.cases.names import named_cases, unknown_case
 from scenarios.config.schema import Section, Seed, find_all, resolve_path
 from scenarios.config.sections.commitment import UnitCommitmentOrOff
-from scenarios.config.sections.controller import ControllerSettings
+from scenarios.config.sections.controller import TERMINAL_KEYS, ControllerSettings
 from scenarios.config.sections.devices import Placement, Renewable, Storage
 from scenarios.config.sections.events import EventSettings
 from scenarios.config.sections.flexible import FlexibleDemand
@@ -91,6 +91,11 @@ class Config(Section):
     def source(self) -> str | None:
         """The file or name that it was read from, for messages."""
         return self._source
+
+    def as_keys(self) -> dict[str, Any]:
+        """Plain data from which it can be read again, still knowing whether the user chose a terminal cost."""
+        unchosen = set(TERMINAL_KEYS) - self.controller.model_fields_set
+        return self.model_dump(exclude={"controller": unchosen})
 
     def read_from(self, source: str | None) -> "Config":
         copy = self.model_copy()

@@ -22,6 +22,8 @@ from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store,
 from sim.output.result import Result, load_result
 from sim.output.store import FolderStore, Store
 from sim.output.tables import with_own_names
+from sim.recording.adequacy import WARNING
+from sim.recording.storage_warnings import gamma_warnings, weak_gamma, with_any_loss
 from sim.recording.summary import Summary, totals, unfinished
 
 
@@ -40,13 +42,15 @@ def simulate(
     wind_forecast: UserModel | None = None,
     solar_forecast: UserModel | None = None,
     price_forecast: UserModel | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> Result:
     """Run the closed loop.
 
     `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
     keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
-    that `out` holds. `progress` is called with the steps done and the steps in all. The last six arguments put your
-    own parts in place of the configured ones. Bad input raises `InputError` before anything is written.
+    that `out` holds. `progress` is called with the steps done and the steps in all. `warn` is called with each warning
+    before the first step. The other arguments put your own parts in place of the configured ones.
+    Bad input raises `InputError` before anything is written.
     """
     began = perf_counter()
     if resume and (out is None or overwrite):
@@ -63,6 +67,10 @@ def simulate(
         key: getattr(part, "__name__", type(part).__name__) for key, part in {**parts, **models}.items() if part
     }
     summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
+    summary["notes"] += [WARNING + text for text in (gamma_warnings(world) if _uses_gamma(loop) else ())]
+    for note in summary["notes"]:
+        if warn is not None and note.startswith(WARNING):
+            warn(note.removeprefix(WARNING))
 
     with open_store(out, world, summary, may_hold_files=overwrite or resume) as store:
         if resume and isinstance(store, FolderStore) and has_begun(store.folder):
@@ -73,6 +81,14 @@ def simulate(
                 loop.restore(state)
                 summary |= plain(state["so_far"]) | {"notes": notes_on_resuming(earlier, summary, loop.first_step)}
         return _run(loop, store, summary, began - summary["wall_s"], progress)
+
+
+def _uses_gamma(loop: ClosedLoop) -> bool:
+    """A controller that poses its own problem may have any terminal cost."""
+    return (
+        getattr(type(loop.controller), "problem", None) is RecedingHorizon.problem
+        and loop.system.terminal_policy is None
+    )
 
 
 def _run(
@@ -95,6 +111,7 @@ def _run(
     store.close()
     summary |= _closing_summary(loop, store.read("steps"), store.read("plans"), store.read("trips"))
     summary = with_commitment_summary(summary, store.read("commitments"))
+    summary["notes"] = with_any_loss(summary, weak_gamma(loop.world) if _uses_gamma(loop) else "")
     return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
 
 

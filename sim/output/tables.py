@@ -25,13 +25,19 @@ SETTLEMENT = (
     "make_whole",
 )
 _EXTREMES = "max_loading_pct max_loading_branch min_vm_pu min_vm_bus max_vm_pu max_vm_bus voltage_violation_bus"
+# The columns that settlement gives each device, by table.
+MONEY = {
+    table: " ".join(" ".join(kind.COSTS) if table == kind.TABLE else kind.SERVICES.get(table, "") for kind in KINDS)
+    + " revenue profit"
+    for table in dict.fromkeys(kind.TABLE for kind in KINDS if kind.TABLE)
+}
 
 # A table has the columns of all its entries. `steps` is written last: a step that it lists is in every other table too.
 _ENTRIES = [
     ("steps", " ".join([_FORMAT_1_STEPS, *COST_ITEMS])),
     ("buses", "bus vm_pu va_deg"),
     *(entry for kind in KINDS for entry in kind.COLUMNS.items()),
-    *((kind.TABLE, " ".join([*kind.COSTS, "revenue profit"])) for kind in KINDS if kind.TABLE),
+    *MONEY.items(),
     ("steps", " ".join([*SETTLEMENT, "missing_energy_value"])),
     ("buses", "price violation_pu energy_price congestion_price loss_price"),
     ("branches", "branch in_service p_from_mw q_from_mvar p_to_mw q_to_mvar loading_pct from_bus to_bus shadow_price"),

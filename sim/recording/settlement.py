@@ -1,7 +1,5 @@
 """Who pays whom in a step: every device trades its active power at its bus's price, and bears its own costs."""
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 
@@ -9,30 +7,35 @@ from grid.arrays import Floats
 from grid.devices import StorageUnits
 from opf.devices import ACCOUNTS, devices_of
 from opf.model.named import Values
-from sim.output.tables import SETTLEMENT
+from scenarios.world import World
+from sim.output.tables import MONEY, SETTLEMENT
 from sim.plant import Outcome
 
 
 def settle(outcome: Outcome, prices: Values, initial_mwh: Floats) -> dict[str, Values]:
     """The columns, by table. `prices` are those of `price_parts`. Without any, only the costs are known."""
     problem, dispatch, hours = outcome.problem, outcome.dispatch, outcome.problem.step_h[0]
-    unknown = np.full(len(problem.network.buses), np.nan)
+    kinds, unknown = devices_of(problem), np.full(len(problem.network.buses), np.nan)
     price, congestion = prices.get("price", unknown), prices.get("congestion_price", unknown)
-    tables: dict[str, Values] = defaultdict(lambda: defaultdict(float))
+    tables: dict[str, Values] = {
+        kind.TABLE: dict.fromkeys(MONEY[kind.TABLE].split(), 0.0) for kind in kinds if kind.TABLE
+    }
+    services = [kind.services(dispatch) for kind in kinds]
     revenues, profits, congestion_rent = dict.fromkeys(ACCOUNTS, 0.0), dict.fromkeys(ACCOUNTS, 0.0), 0.0
-    for kind in devices_of(problem):
+    for kind in kinds:
         sold_mwh = hours * kind.injection_mva(dispatch)[0].real
-        costs = {item: hours * hourly[0] for item, hourly in kind.hourly_costs(dispatch).items()}
+        items = [(item, hours * hourly[0]) for item, hourly in kind.hourly_costs(dispatch).items()]
+        for by_table in services:
+            items += [(item, hours * hourly) for item, hourly in by_table.pop(kind.TABLE or "", {}).items()]
         revenue = price[kind.bus] * sold_mwh
-        profit = revenue - sum(costs.values())
+        profit = revenue + sum(dollars if item.endswith("_revenue") else -dollars for item, dollars in items)
         congestion_rent -= congestion[kind.bus] @ sold_mwh
         for account, members in kind.accounts().items():
             revenues[account] += revenue[members].sum()
             profits[account] += profit[members].sum()
         if kind.TABLE is not None:
-            columns = dict.fromkeys(kind.COSTS, 0.0) | costs | {"revenue": revenue, "profit": profit}
-            for name, dollars in columns.items():
-                tables[kind.TABLE][name] += (dollars + np.zeros(len(revenue)))[kind.listed]
+            for name, dollars in (*items, ("revenue", revenue), ("profit", profit)):
+                tables[kind.TABLE][name] += dollars[kind.listed]
     tables["steps"] = {f"{account}_revenue": dollars for account, dollars in revenues.items()}
     tables["steps"] |= {f"{account}_profit": dollars for account, dollars in profits.items()}
     units, live_price = problem.storage, price * problem.network.islands.energised
@@ -53,6 +56,13 @@ def restoring_prices(units: StorageUnits, bus_price: Floats) -> tuple[Floats, Fl
     sold = np.maximum(price - units.cycling_cost_per_mwh, 0) * units.discharge_efficiency
     # A reservoir without pumps buys nothing back: what it lacks, it cannot sell later.
     return np.where(units.most_charge_mw > 0, price / units.charge_efficiency, sold), sold
+
+
+def capital_charge(world: World, hours: float) -> float | None:
+    """The part of storage's capital cost that falls on a run, if that cost is given."""
+    cost, units = world.config.storage.capital_cost, world.storage
+    power_mw = np.maximum(units.most_charge_mw, units.most_discharge_mw).sum()
+    return None if cost is None else cost.charge(power_mw, units.energy_mwh.sum(), hours)
 
 
 def settlement_summary(steps: pd.DataFrame) -> Values:

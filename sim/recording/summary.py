@@ -12,7 +12,7 @@ from sim.output.folder import FORMAT_VERSION, Summary, package_version
 from sim.output.tables import with_own_names
 from sim.recording.adequacy import WARNING, adequacy_warnings
 from sim.recording.message import run_message
-from sim.recording.settlement import settlement_summary
+from sim.recording.settlement import capital_charge, settlement_summary
 
 
 def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
@@ -65,6 +65,7 @@ def totals(
         **costs,
         "total_cost": sum(costs.values()),
         **settlement_summary(steps),
+        "capital_charge": capital_charge(world, len(steps) * step_h),
         "emissions_t": steps.emissions_t.sum() if world.network.generators.emissions_t_per_mwh.any() else None,
         "losses_mwh": energy["losses_mw"],
         **from_each_kind(first, lambda kind: kind.summary(energy, final_state)),

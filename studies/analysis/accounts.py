@@ -1,7 +1,9 @@
 """What a run really cost, and what its storage saved."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,7 @@ from scenarios.config.loading import load_config
 from scenarios.world import build_world
 from sim import Result
 from sim.recording.settlement import restoring_prices
-
-_SOLVER_TOLERANCE = 1e-6  # relative to the cost; a smaller attainable saving is noise, and has no share
+from sim.recording.storage_warnings import cost_tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +61,12 @@ def savings(cost: float, no_storage_cost: float, foresight_cost: float) -> dict[
         "saving": saving,
         "saving_pct": 100 * saving / scale if scale else math.nan,
         "attainable_saving": attainable,
-        "attained_pct": 100 * saving / attainable if attainable > _SOLVER_TOLERANCE * scale else math.nan,
+        "attained_pct": 100 * saving / attainable if attainable > cost_tolerance(scale) else math.nan,
     }
+
+
+def with_capital(row: Mapping[str, Any]) -> dict[str, float]:
+    """For a study that prices storage. A variant that gives no capital cost has none."""
+    capital = row.get("capital_charge") or 0.0
+    benefit = {"net_benefit": row["saving"] - capital} if "saving" in row else {}
+    return {"capital_charge": capital, "cost_with_capital": row["net_cost"] + capital} | benefit

@@ -12,11 +12,15 @@ from grid.arrays import Floats
 from grid.errors import InputError
 from grid.messages import listed, suggestion
 from studies.analysis import wording
+from studies.analysis.ranking import Ranking
 from studies.analysis.statistics import Estimate, estimate
 
 SUCCEEDED = ("ok", "degraded")
 MEASURES = {  # what is averaged over seeds and compared, where the runs have it
     "net_cost": "Net cost ($)",
+    "net_benefit": "Net benefit ($)",
+    "cost_with_capital": "Net cost with capital ($)",
+    "capital_charge": "Capital charge ($)",
     "saving": "Saving ($)",
     "saving_pct": "Saving (% of cost with no storage)",
     "attained_pct": "Share of the attainable saving (%)",
@@ -37,7 +41,10 @@ MEASURES = {  # what is averaged over seeds and compared, where the runs have it
     "wall_s": "Time (s)",
 }
 _RUN_HEADINGS = {
+    "net_benefit": "Net benefit ($)",
+    "capital_charge": "Capital ($)",
     "net_cost": "Net cost ($)",
+    "saving": "Saving ($)",
     "saving_pct": "Saving (%)",
     "attained_pct": "Of attainable (%)",
     "unserved_mwh": "Unserved (MWh)",
@@ -90,7 +97,43 @@ class SweepTables:
                 figure = estimate(good[measure])
                 row |= {measure: figure.mean, f"{measure}_low": figure.low, f"{measure}_high": figure.high}
             rows.append(row)
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        if self.criterion in self.measures:
+            table["rank"] = table["variant"].map({k: v for ranks in self.ranks.values() for k, v in ranks.items()})
+        return table
+
+    @property
+    def criterion(self) -> str:
+        """The measure by which variants are ranked."""
+        return next((name for name in ("net_benefit", "cost_with_capital") if name in self.measures), "net_cost")
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        """A variant that lacks a seed is left out: the missing day may be the expensive one."""
+        scores = pd.DataFrame(self._by_seed[self.criterion]).dropna(axis=1)
+        sign = -1 if self.criterion == "net_benefit" else 1
+        return Ranking(sign * scores, pd.DataFrame(self._by_seed["net_cost"]).mean())
+
+    @property
+    def ranks_by_case(self) -> bool:
+        return wording.CASE in self.factors and len(self.factors) > 1
+
+    @cached_property
+    def ranks(self) -> dict[str, pd.Series]:
+        """Each variant's rank, best first. Where cases are crossed with a grid, each case has its own ranking."""
+        cases = {case: {wording.CASE: case} for case in self.factors[wording.CASE]} if self.ranks_by_case else {"": {}}
+        ranked = {case: [v for v in self.having(at) if v in self.ranking.scores] for case, at in cases.items()}
+        return {case: self.ranking.ranks(names) for case, names in ranked.items() if names}
+
+    @cached_property
+    def losing(self) -> list[str]:
+        """The variants whose storage loses money: against no storage, or without that baseline at their own prices."""
+        runs = self.succeeded
+        if "net_cost" not in self.measures or not {"saving", "storage_profit"} & set(runs):
+            return []
+        gain = runs["saving"] if "saving" in runs else runs["storage_profit"] - runs["end_energy_cost"]
+        gain = gain[runs["storage_capacity_mwh"] > 0].astype(float).groupby(runs["variant"], sort=False).mean()
+        return [name for name, mean in gain.items() if -mean > self.ranking.tolerance(name)]
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -157,7 +200,7 @@ class SweepTables:
         """What a reader must know before trusting the answer."""
         planned = len(self.summary["variants"]) * len(self.summary["seeds"])
         degraded = sum(int((table["status"] == "degraded").sum()) for table in (self.runs, self.baselines))
-        notes = []
+        notes = [*self.summary.get("warnings", ())]
         if len(self.runs) < planned:
             notes.append(f"Only {len(self.runs)} of {planned} runs have finished; --resume completes the sweep.")
         if failed := len(self.failures):
@@ -176,8 +219,14 @@ class SweepTables:
         variants = self.variants
         if variants.empty:
             return variants
+        if self.criterion != "net_cost" and not self.ranks_by_case:
+            variants = variants.sort_values("rank", kind="stable", ignore_index=True)
         planned = len(self.summary["seeds"])
         shown = {"Variant": variants["variant"], "Runs": [f"{done} of {planned}" for done in variants["runs"]]}
+        if "rank" in variants and len(variants) > 1:
+            tied = {name for ranks in self.ranks.values() for name in ranks.index[ranks.duplicated(keep=False)]}
+            named = zip(variants["variant"], variants["rank"], strict=True)
+            shown["Rank"] = [wording.number(rank) + " (tie)" * (name in tied) for name, rank in named]
         is_run = self.summary["job_command"] == "run"
         for measure, heading in (_RUN_HEADINGS if is_run else _SOLVE_HEADINGS).items():
             if measure in self.measures and variants[measure].fillna(0).any():

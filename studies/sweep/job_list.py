@@ -12,6 +12,7 @@ from scenarios.config.root import Config
 from scenarios.config.sections.controller import ControllerSettings
 from scenarios.config.sections.security import SecuritySettings
 from scenarios.world import build_world
+from sim.recording.storage_warnings import gamma_warnings, weak_gamma
 from studies.analysis import wording
 from studies.sweep.jobs import Job, Kind, Simulate
 from studies.sweep.study import Study, Variant
@@ -44,12 +45,16 @@ class JobList:
     jobs: dict[str, Job] = field(default_factory=dict)
     hashes: dict[str, dict[str, str]] = field(default_factory=dict)  # of each job's inputs
     worlds: dict[str, str] = field(default_factory=dict)  # by variant: a digest of all but its forecasts and control
+    prices_storage: bool = False  # whether any variant gives a capital cost
+    weak_gamma: dict[str, str] = field(default_factory=dict)  # by variant: the cause and the remedy
+    warnings: list[str] = field(default_factory=list)  # for the user to see before anything runs
     _names: dict[str, str] = field(default_factory=dict)  # of jobs, by what they compute
     _contents: dict[bytes, bytes] = field(default_factory=dict)  # so that a file in a thousand jobs is held once
 
     def add_variant(self, variant: Variant) -> None:
         config = _for_worker(self.study.configuration(variant.settings))
         couples_steps = self._validate(config, variant)
+        self.prices_storage |= config.storage.capital_cost is not None
         file, foreseen = self.study.file, _foreseen(config)
         self.worlds[variant.name] = _digest(input_hashes(foreseen))
         bare = (
@@ -69,6 +74,9 @@ class JobList:
                 SecureSolver(world)
         except InputError as error:
             raise InputError(f"{self.study.path}, variant {variant.name!r}: {error}") from None
+        if self.study.file.command == "run" and self.simulate is None and (advice := weak_gamma(world)):
+            self.weak_gamma[variant.name] = advice
+            self.warnings = self.warnings or gamma_warnings(world)
         return world.ramps is not None or bool(world.fleets)
 
     def _without_storage(self, variant: Variant, config: Config, couples_steps: bool) -> Config:
@@ -134,4 +142,5 @@ def describe_study(study: Study) -> list[str]:
     lines += [f"vary {key}: {'; '.join(map(wording.plain, levels))}" for key, levels in study.factors.items()]
     lines.append(f"{wording.counted(len(study.variants), 'variant')} × {wording.counted(len(job_list.seeds), 'seed')}")
     runs = wording.counted(len(job_list.jobs) - baselines, f"distinct {study.file.command}")
-    return [*lines, f"to compute: {runs} and {wording.counted(baselines, 'baseline')}"]
+    lines.append(f"to compute: {runs} and {wording.counted(baselines, 'baseline')}")
+    return lines + [f"warning: {text}" for text in job_list.warnings]

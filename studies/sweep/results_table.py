@@ -11,7 +11,7 @@ import pandas as pd
 from sim import load_result
 from sim.output.folder import read_summary
 from studies.analysis import wording
-from studies.analysis.accounts import EnergyPrices, net_cost, savings
+from studies.analysis.accounts import EnergyPrices, net_cost, savings, with_capital
 from studies.analysis.comparison import SUCCEEDED
 from studies.sweep.job_list import JobList, Trial
 
@@ -89,7 +89,7 @@ class ResultsTable:
             row |= savings(row["net_cost"], *baselines)
             if "mean_reserve_mw" in row:  # foresight pays for no security, so it says nothing of what storage can save
                 row |= dict.fromkeys(("attainable_saving", "attained_pct"), math.nan)
-        return row
+        return row | (with_capital(row) if self.job_list.prices_storage else {})
 
     def _succeeded(self, job: str) -> bool:
         return self.ended[job]["status"] in SUCCEEDED

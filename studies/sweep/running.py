@@ -48,13 +48,14 @@ def run_sweep(
     overwrite: bool = False,
     progress: Progress | None = None,
     simulate: Simulate | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> Sweep:
     """Runs a study into `out`, on local worker processes or on an existing Dask scheduler.
 
     `study` is a path, a shipped name or a dictionary.
 
     A run that fails is a row with its cause. `simulate` stands in for `sim.simulate` in the variants' runs, and so
-    brings in a controller, forecaster or terminal policy of your own.
+    brings in a controller, forecaster or terminal policy of your own. `warn` hears each warning before anything runs.
     """
     began = perf_counter()
     if resume and overwrite:
@@ -65,6 +66,8 @@ def run_sweep(
         raise InputError(f"--workers {workers}: give 1 or more")
     job_list = list_jobs(study if isinstance(study, Study) else load_study(study, overrides), simulate)
     folder, summary = user_path(out), _opening_summary(job_list)
+    for text in job_list.warnings:
+        (warn or (lambda _: None))(text)
     resuming = resume and (folder / "summary.json").is_file()
     # The scheduler comes first, so that a wrong address leaves no folder behind.
     with _client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
@@ -147,6 +150,8 @@ def _opening_summary(job_list: JobList) -> dict[str, Any]:
             for variant in study.variants
         },
         "worlds": job_list.worlds,
+        "warnings": job_list.warnings,
+        "weak_gamma": job_list.weak_gamma,
         "base_levels": {key: _base_level(job_list, key) for key in study.file.vary},
         "input_hashes": job_list.hashes,
     }

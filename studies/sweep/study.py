@@ -179,7 +179,7 @@ def load_study(source: StudySource, overrides: Overrides = ()) -> Study:
 def _as_plain_data(key: str, value: Any) -> Any:
     """The value of one of a study's keys, with a file for each object, whose name then labels its variants."""
     if key == "base" and (isinstance(value, Config) or is_network(value)):
-        return load_config(value).model_dump()
+        return load_config(value).as_keys()
     if key == "base" and isinstance(value, os.PathLike):
         return os.fspath(value)
     if key == "vary" and isinstance(value, Mapping):

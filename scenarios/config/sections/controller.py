@@ -12,6 +12,8 @@ from opf.model.options import SolveOptions, Start
 from opf.model.slp_options import SlpOptions
 from scenarios.config.schema import Fraction, NonNegative, Positive, Section, chosen_by, form, word_or_number
 
+TERMINAL_KEYS = ("terminal", "gamma")
+
 
 class GammaStep(Section):
     until_h: Positive
@@ -91,6 +93,11 @@ class ControllerSettings(Section):
     """Settings of `method: slp`."""
     global_search: GlobalOptions = GlobalOptions()
     """Settings of `method: global`."""
+
+    @property
+    def names_terminal_cost(self) -> bool:
+        """Whether the user wrote either key, even with its default value."""
+        return not self.model_fields_set.isdisjoint(TERMINAL_KEYS)
 
     def solve_options(self) -> SolveOptions:
         shared = {field.name for field in dataclasses.fields(SolveOptions)}

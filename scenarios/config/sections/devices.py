@@ -1,5 +1,6 @@
 """Wind, solar and storage fleets."""
 
+import math
 import unicodedata
 from typing import Annotated, Any, Self
 
@@ -9,6 +10,7 @@ from scenarios.config.schema import Fraction, NonNegative, Positive, Section, Se
 from scenarios.config.sections.profiles import Profile, TableFile
 
 MAX_DEVICES = 20_000
+HOURS_A_YEAR = 8760
 
 
 def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
@@ -151,6 +153,23 @@ class Renewable(Section):
     """Multiplies every site's capacity and output."""
 
 
+class CapitalCost(Section):
+    per_kw: NonNegative = 0.0
+    """In $ for each kW of a unit's power: the greater of its limits on charge and discharge."""
+    per_kwh: NonNegative = 0.0
+    """In $ for each kWh of `energy_mwh`."""
+    life_years: Annotated[float, Field(ge=0.01, le=1000)]
+    """The time over which the capital is recovered."""
+    discount_rate: Annotated[float, Field(ge=0, lt=1)]
+    """A fraction a year, such as 0.07."""
+
+    def charge(self, power_mw: float, energy_mwh: float, hours: float) -> float:
+        """The dollars of a level annuity that fall on these hours."""
+        rate, years = self.discount_rate, self.life_years
+        recovery = rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
+        return 1000 * (self.per_kw * power_mw + self.per_kwh * energy_mwh) * recovery * hours / HOURS_A_YEAR
+
+
 class Storage(Section):
     units: Units = ()
     """A table file, an inline list, or a random placement."""
@@ -159,3 +178,5 @@ class Storage(Section):
     inflow_profile: Profile | None = None
     """The inflow over time: factors on each unit's `inflow_mw`, in any form that `load.profile` takes, or a table in
     MW with a column for each unit that has inflow. The controller knows it in advance. Default: constant."""
+    capital_cost: CapitalCost | None = None
+    """What the units cost to build. It changes no dispatch, and a sweep then ranks its variants by net benefit."""

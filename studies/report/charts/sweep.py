@@ -34,7 +34,7 @@ def sweep_charts(sweep: Sweep) -> Iterator[Chart]:
     grid = [key for key, levels in sweep.factors.items() if key != CASE and len(levels) > 1]
     # The key with the most levels is the study's subject, and leads.
     factors = sorted(grid, key=lambda key: -len(sweep.factors[key])) or [CASE]
-    main = "saving_pct" if "saving_pct" in sweep.measures else "net_cost"
+    main = "saving_pct" if sweep.criterion == "net_cost" and "saving_pct" in sweep.measures else sweep.criterion
     read = cache(lambda name: load_result(sweep.folder / name))
     for factor in factors:
         yield _by_level(sweep, factor, main)
@@ -68,9 +68,21 @@ def _label(sweep: Sweep, variant: str, factor: str) -> str:
 
 
 def _means(sweep: Sweep, variants: list[str]) -> pd.DataFrame:
-    """A variant that lacks a seed is blank, since its mean is not over the same days as the others'."""
+    """A variant that lacks a seed is blank, since its mean is not over the same days as the others'.
+
+    Variants whose money differs by solver noise alone are drawn level, since an axis would magnify the noise.
+    """
     table = sweep.variants.set_index("variant")
-    return table[table["runs"] == len(sweep.summary["seeds"])].reindex(variants)
+    table = table[table["runs"] == len(sweep.summary["seeds"])].reindex(variants)
+    ranked = [name for name in variants if name in sweep.ranking.scores]
+    money = [name for name in table if name.startswith((sweep.criterion, "saving_pct", "attained_pct"))]
+    compared = [
+        name for name in ("net_cost", "saving", "capital_charge") if name in table and table[name][ranked].notna().all()
+    ]
+    for name in ranked if compared else ():
+        noise = abs(table.loc[ranked, compared] - table.loc[name, compared]) <= sweep.ranking.tolerance(name)
+        table.loc[name, money] = table.loc[noise.all(axis=1).idxmax(), money]
+    return table
 
 
 def _by_level(sweep: Sweep, factor: str, measure: str) -> Chart:
@@ -96,6 +108,7 @@ def _by_level(sweep: Sweep, factor: str, measure: str) -> Chart:
     captions = {
         "saving_pct": "Against no storage, net of unserved load and end-of-day energy.",
         "attained_pct": "100% is one solve of the whole run with perfect foresight, and 0% is no storage.",
+        "net_benefit": "The saving against no storage, less the capital charge for the run.",
         "net_cost": "Generation, unserved load, reserves, and the energy missing at the end.",
     }
     caption = (
@@ -159,7 +172,7 @@ def _map(sweep: Sweep, rows: str, columns: str, measure: str) -> Chart:
             z=[[cells[row, column] for column in across] for row in down],
             texttemplate="%{z:.3f}" if measure == "saving_pct" else "%{z:,.0f}",
             colorscale=SCALE,
-            reversescale=measure == "net_cost",
+            reversescale=measure in ("net_cost", "cost_with_capital"),
             colorbar={"title": {"text": MEASURES[measure], "side": "right"}, "thickness": 12},
             xgap=2,
             ygap=2,

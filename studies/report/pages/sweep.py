@@ -19,7 +19,7 @@ def sweep_page(sweep: Sweep) -> Page:
     return Page(
         subject=f"{summary['study']} on {summary['base']}: {size}",
         answer=answer,
-        warnings=sweep.warnings,
+        warnings=[text for text in sweep.warnings if text not in summary.get("warnings", ())],  # the answer has those
         findings=findings,
         charts=list(charts(sweep)),
         tables={f"Variants{spread}": sweep.table(), "Failures": pd.DataFrame({"Cause": sweep.failures})},

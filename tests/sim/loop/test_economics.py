@@ -148,3 +148,14 @@ def test_without_prices_only_the_costs_are_known():
     result = sim.simulate(two_bus([1]), controller=Unpriced)
     assert result.summary["load_payment"] is None and result.generators.revenue.isna().all()
     assert result.generators.cost.sum() == pytest.approx(2000)
+
+
+def test_a_unit_s_profit_counts_its_wear_and_its_reserve():
+    product = {"name": "spin", "requirement_mw": 200, "shortfall_price": 7}
+    config = two_bus([0.5, 1.5], storage__units__0__cycling_cost_per_mwh=2, reserves={"products": [product]})
+    result = sim.simulate(config, overrides={"generators.table": [{"generator": 1, "p_max_mw": 200}]})
+    units, awards = result.storage, result.reserve_awards
+    assert units.reserve_revenue.sum() == pytest.approx(awards.query("kind == 'storage'").revenue.sum())
+    assert units.reserve_revenue.sum() > 10 and units.cycling_cost.sum() == pytest.approx(2 * units.discharge_mw.sum())
+    earned = units.revenue + units.reserve_revenue - units.cycling_cost - units.reserve_cost
+    assert result.summary["storage_profit"] == pytest.approx(earned.sum())
