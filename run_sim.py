@@ -32,6 +32,8 @@ Source = Annotated[str, typer.Argument(metavar="CONFIG", help="A file, or the na
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in runs/.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. Repeatable.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Complete the interrupted work in the output folder.")]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Local workers. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the output folder.")]
 
 
@@ -56,6 +58,12 @@ def run(
     settings: Settings = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    parts: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Do a long run as N parts, side by side.")
+    ] = None,
+    overlap_h: Annotated[float | None, typer.Option(metavar="H", help="How early a part starts. Default: 24.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate the closed loop."""
     with clear_errors(resumable=True):
@@ -63,7 +71,18 @@ def run(
 
         loaded = _load(config, settings)
         with _output_folder(out, config, resume) as folder, progress_bar(f"Simulating {config}") as show, solver_news():
-            result = simulate(loaded, folder, resume=resume, overwrite=overwrite, progress=show, warn=_warn)
+            options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": show}
+            begun = _parts_begun(folder) if resume else {}
+            split: dict[str, Any] = {"parts": parts, "overlap_h": overlap_h, "workers": workers, "scheduler": scheduler}
+            split = begun | {key: value for key, value in split.items() if value is not None}
+            if "parts" in split:
+                from studies.sweep.long_run import simulate_in_parts
+
+                result = simulate_in_parts(loaded, folder, **options | split)
+            elif split:
+                raise InputError("--overlap-h, --workers and --scheduler are for a run in parts; add --parts N")
+            else:
+                result = simulate(loaded, folder, warn=_warn, **options)
         _conclude(result, folder, loaded.report)
 
 
@@ -92,8 +111,8 @@ def solve(
 def sweep(
     study: Annotated[str, typer.Argument(help="A study file, or the name of a shipped one.")],
     out: Out = None,
-    workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Local workers. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -237,6 +256,14 @@ def _load(source: str, settings: list[str] | None) -> "Config":
     if is_study(source):
         raise InputError(f"{source}: this is a study; use `gridhorizon sweep`")
     return load_config(source, settings or ())
+
+
+def _parts_begun(folder: Path) -> dict[str, Any]:
+    """How the run in a folder was divided, if it was."""
+    from sim.output.folder import SUMMARY, read_summary
+
+    summary = read_summary(folder) if (folder / SUMMARY).is_file() else {}
+    return {"parts": len(summary["parts"]), "overlap_h": summary["overlap_h"]} if "parts" in summary else {}
 
 
 def _output_folder(out: Path | None, source: str, resume: bool = False) -> AbstractContextManager[Path]:

@@ -12,9 +12,19 @@ if TYPE_CHECKING:
     from studies.exporting import export
     from studies.report.writing import figures, write_report
     from studies.result import Sweep, load_sweep
+    from studies.sweep.long_run import simulate_in_parts
     from studies.sweep.running import run_sweep
 
-__all__ = ["Sweep", "export", "figures", "load_sweep", "run_sweep", "storage_value", "write_report"]
+__all__ = [
+    "Sweep",
+    "export",
+    "figures",
+    "load_sweep",
+    "run_sweep",
+    "simulate_in_parts",
+    "storage_value",
+    "write_report",
+]
 
 _HOMES = {
     "Sweep": "result",
@@ -24,6 +34,7 @@ _HOMES = {
     "write_report": "report.writing",
     "run_sweep": "sweep.running",
     "storage_value": "analysis.storage_value",
+    "simulate_in_parts": "sweep.long_run",
 }
 
 

@@ -164,6 +164,10 @@ class ReserveKind(DeviceKind):
         unit = f" at {_PROVIDERS[self.offers.provider[device]]} {self._unit_name(device)}"
         return product + ("" if self.is_shortfall[device] else unit)
 
+    def accounts(self) -> dict[str, Bools | slice]:
+        """Reserve is settled in its own table, apart from energy."""
+        return {}
+
     @cached_property
     def requirement_mw(self) -> Floats:
         """(steps, products)."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from time import perf_counter
 
-import pandas as pd
 import pyarrow as pa
 
 from controllers import Controller, RecedingHorizon, System, TerminalPolicy
@@ -13,7 +12,7 @@ from forecasts.forecaster import build_forecaster
 from forecasts.models import UserModel
 from grid.errors import InputError
 from scenarios.config.loading import ConfigSource, Overrides, load_config
-from scenarios.world import build_world
+from scenarios.world import World, build_world
 from sim.caller_settings import keeps_caller_settings
 from sim.loop.commitment import with_commitment_summary
 from sim.loop.processes import ClosedLoop
@@ -56,6 +55,36 @@ def simulate(
     if resume and (out is None or overwrite):
         raise InputError("resume needs the folder of the run, and cannot go with overwrite")
     world = build_world(load_config(config, overrides))
+    loop, summary = build_loop(
+        world, controller, terminal, load_forecast, wind_forecast, solar_forecast, price_forecast
+    )
+    for note in summary["notes"]:
+        if warn is not None and note.startswith(WARNING):
+            warn(note.removeprefix(WARNING))
+
+    with open_store(out, world, summary, may_hold_files=overwrite or resume) as store:
+        if resume and isinstance(store, FolderStore) and has_begun(store.folder):
+            earlier = resumable_summary(store.folder, summary)
+            if earlier.get("finished"):
+                return load_result(store.folder)
+            if "parts" in earlier:
+                raise InputError(f"{store.folder}: this run began in parts; resume it with simulate_in_parts")
+            if (state := store.rewind()) is not None:
+                loop.restore(state)
+                summary |= plain(state["so_far"]) | {"notes": notes_on_resuming(earlier, summary, loop.first_step)}
+        return _run(loop, store, summary, began - summary["wall_s"], progress)
+
+
+def build_loop(
+    world: World,
+    controller: Callable[[System], Controller] | None = None,
+    terminal: Callable[[System], TerminalPolicy] | None = None,
+    load_forecast: UserModel | None = None,
+    wind_forecast: UserModel | None = None,
+    solar_forecast: UserModel | None = None,
+    price_forecast: UserModel | None = None,
+) -> tuple[ClosedLoop, Summary]:
+    """The loop with the user's own parts in it, and the summary with which its run begins."""
     models = {"load": load_forecast, "wind": wind_forecast, "solar": solar_forecast, "price": price_forecast}
     forecaster = build_forecaster(world, **models)
     system = System.of(world, terminal)
@@ -68,19 +97,7 @@ def simulate(
     }
     summary: Summary = unfinished("run", world, loop.cadence) | {"plug_ins": plug_ins}
     summary["notes"] += [WARNING + text for text in (gamma_warnings(world) if _uses_gamma(loop) else ())]
-    for note in summary["notes"]:
-        if warn is not None and note.startswith(WARNING):
-            warn(note.removeprefix(WARNING))
-
-    with open_store(out, world, summary, may_hold_files=overwrite or resume) as store:
-        if resume and isinstance(store, FolderStore) and has_begun(store.folder):
-            earlier = resumable_summary(store.folder, summary)
-            if earlier.get("finished"):
-                return load_result(store.folder)
-            if (state := store.rewind()) is not None:
-                loop.restore(state)
-                summary |= plain(state["so_far"]) | {"notes": notes_on_resuming(earlier, summary, loop.first_step)}
-        return _run(loop, store, summary, began - summary["wall_s"], progress)
+    return loop, summary
 
 
 def _uses_gamma(loop: ClosedLoop) -> bool:
@@ -109,19 +126,18 @@ def _run(
         progress(loop.first_step, loop.cadence.steps)
     loop.run(keep)
     store.close()
-    summary |= _closing_summary(loop, store.read("steps"), store.read("plans"), store.read("trips"))
-    summary = with_commitment_summary(summary, store.read("commitments"))
-    summary["notes"] = with_any_loss(summary, weak_gamma(loop.world) if _uses_gamma(loop) else "")
-    return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+    return store.finish(plain(closing_summary(loop, store, summary) | {"wall_s": perf_counter() - began}))
 
 
-def _closing_summary(loop: ClosedLoop, steps: pd.DataFrame, plans: pd.DataFrame, trips: pd.DataFrame) -> Summary:
+def closing_summary(loop: ClosedLoop, store: Store, so_far: Summary) -> Summary:
+    steps, plans, trips = map(store.read, ("steps", "plans", "trips"))
     world, cadence = loop.world, loop.cadence
-    summary = totals(steps, trips, cadence, loop.system, world, loop.plant.state)
+    summary = so_far | totals(steps, trips, cadence, loop.system, world, loop.plant.state)
     base_mw = with_own_names(steps).base_load_mw.fillna(steps.load_mw)  # steps that format 1 wrote have none
     actual = steps.assign(load_mw=base_mw).groupby("control_step")[["load_mw", "wind_available_mw"]].mean()
     regular = plans[plans.step % cadence.ratio == 0]
     summary["forecast_error"] = error_by_lead(regular, actual, world.config.time.step_h)
     if loop.system.security is not None:
         summary |= run_summary(steps, world.config.controller.method == "scenario") | loop.outages
-    return summary
+    summary = with_commitment_summary(summary, store.read("commitments"))
+    return summary | {"notes": with_any_loss(summary, weak_gamma(world) if _uses_gamma(loop) else "")}

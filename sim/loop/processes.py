@@ -36,8 +36,8 @@ class ClosedLoop:
         self.outages: dict[str, list[str]] = {}  # those that a secure controller has not covered
         self._columns: list[str] | None = None  # those that the controller adds to the steps table
 
-    def run(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> None:
-        """Run to the end, and hand each step's rows to `keep`."""
+    def run(self, keep: Callable[[int, dict[str, pa.Table]], None], until_step: int | None = None) -> None:
+        """Run to the end, or up to a step, and hand each step's rows to `keep`."""
         self.env = Environment(self.first_step)
         self._unannounced = self.env.event()
         processes = (
@@ -48,8 +48,8 @@ class ClosedLoop:
             self._physics(),
             self._records(keep),
         )
-        if self.first_step < self.cadence.steps:
-            self.env.run_processes(processes, until_step=self.cadence.steps)
+        if self.first_step < (end := until_step or self.cadence.steps):
+            self.env.run_processes(processes, until_step=end)
 
     @property
     def step(self) -> int:

@@ -95,6 +95,10 @@ def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataF
     return conformed(parts, common_schema([parts[0].schema, parts[-1].schema])).to_pandas()
 
 
+def stored_row_groups(folder: Path, name: str) -> Iterator[pa.Table]:
+    return _row_groups(_files(folder, name))
+
+
 def _files(folder: Path, name: str) -> list[Path]:
     """One file, or several if the run has not finished."""
     path = folder / f"{name}.parquet"

@@ -65,7 +65,7 @@ class FolderStore:
         self._held_checkpoint: tuple[State, dict[str, Any]] | None = None
         self._written_s = -np.inf
 
-    def _begin(self) -> None:
+    def begin(self) -> None:
         """Replace what an earlier run wrote here, and nothing else."""
         for name in (CHECKPOINT, "report.html"):
             (self.folder / name).unlink(missing_ok=True)
@@ -77,7 +77,7 @@ class FolderStore:
 
     def append(self, step: int, tables: Tables) -> None:
         if step == 0:
-            self._begin()
+            self.begin()
         self._held[step] = tables
         if step == 0 or self._is_due():
             self.write()

@@ -47,6 +47,7 @@ _ENTRIES = [
     ("generators", "make_whole"),
     ("commitments", "kind time_h end_h status objective lower_bound gap loss_fraction solve_s ac_checks added_units"),
     ("commitments", "added_unit_h added_cost message"),
+    ("seams", "time_h kind name quantity earlier later"),
     ("violations", "kind element size unit duration_h"),
     ("plans", "control_step lead time_h end_h load_mw wind_available_mw generation_mw wind_mw storage_mw energy_mwh"),
     ("plans", " ".join(["unserved_mw", *COST_ITEMS])),
@@ -66,7 +67,7 @@ _TYPES = {
         ),
         (pa.int64(), "max_loading_branch min_vm_bus max_vm_bus voltage_violation_bus unserved_buses most_unserved_bus"),
         (pa.string(), "event"),
-        (pa.string(), "name kind unit product direction status solver_status fallback power_flow message"),
+        (pa.string(), "name kind unit product direction quantity status solver_status fallback power_flow message"),
         (pa.bool_(), "in_service started solved"),
     )
     for column in columns.split()

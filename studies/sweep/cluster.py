@@ -81,7 +81,7 @@ def _require_importable_script() -> None:
     trial.start()
     trial.join()
     if trial.exitcode:
-        remedy = 'They import the script that calls run_sweep, so put that call under `if __name__ == "__main__":`'
+        remedy = 'They import the script that starts them, so put its work under `if __name__ == "__main__":`'
         raise InputError(f"the workers could not start. {remedy}")
 
 

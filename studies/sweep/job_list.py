@@ -52,7 +52,7 @@ class JobList:
     _contents: dict[bytes, bytes] = field(default_factory=dict)  # so that a file in a thousand jobs is held once
 
     def add_variant(self, variant: Variant) -> None:
-        config = _for_worker(self.study.configuration(variant.settings))
+        config = for_worker(self.study.configuration(variant.settings))
         couples_steps = self._validate(config, variant)
         self.prices_storage |= config.storage.capital_cost is not None
         file, foreseen = self.study.file, _foreseen(config)
@@ -104,7 +104,7 @@ class JobList:
         return self._names[key]
 
 
-def _for_worker(config: Config) -> Config:
+def for_worker(config: Config) -> Config:
     """One thread a run: workers then share the cores fairly, and their number cannot change a result."""
     controller = config.controller.model_copy(update={"threads": config.controller.threads or 1})
     return config.model_copy(update={"controller": controller, "report": False})

@@ -58,19 +58,14 @@ def run_sweep(
     brings in a controller, forecaster or terminal policy of your own. `warn` hears each warning before anything runs.
     """
     began = perf_counter()
-    if resume and overwrite:
-        raise InputError("--resume keeps what has finished, and --overwrite replaces it; give one of them")
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers starts a local cluster, and --scheduler uses yours; give one of them")
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers {workers}: give 1 or more")
+    check_cluster_options(workers, scheduler, resume, overwrite)
     job_list = list_jobs(study if isinstance(study, Study) else load_study(study, overrides), simulate)
     folder, summary = user_path(out), _opening_summary(job_list)
     for text in job_list.warnings:
         (warn or (lambda _: None))(text)
     resuming = resume and (folder / "summary.json").is_file()
     # The scheduler comes first, so that a wrong address leaves no folder behind.
-    with _client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
+    with remote_client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
         if resuming:
             _refuse_changes(folder, summary)
         else:
@@ -81,7 +76,16 @@ def run_sweep(
         return _conclude(folder, summary | {"wall_s": perf_counter() - began})
 
 
-def _client(scheduler: str | None) -> Any:
+def check_cluster_options(workers: int | None, scheduler: str | None, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("--resume keeps what has finished, and --overwrite replaces it; give one of them")
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers starts a local cluster, and --scheduler uses yours; give one of them")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers {workers}: give 1 or more")
+
+
+def remote_client(scheduler: str | None) -> Any:
     from studies.sweep.cluster import connect
 
     return nullcontext() if scheduler is None else connect(scheduler)

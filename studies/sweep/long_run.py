@@ -1,0 +1,105 @@
+"""One long run, done as overlapping parts on Dask."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict
+from functools import partial
+from inspect import signature
+from pathlib import Path
+from shutil import rmtree
+from time import perf_counter
+from typing import Any
+
+from grid.errors import InputError
+from grid.files import user_path
+from grid.messages import suggestion
+from scenarios.config.bundle import bundle
+from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.world import build_world
+from sim.caller_settings import keeps_caller_settings
+from sim.loop.closed_loop import build_loop
+from sim.loop.parts import divide, finished_summary, is_finished, join, simulate_part
+from sim.output.folder import SUMMARY, plain, write_json
+from sim.output.opening import has_begun, open_store, resumable_summary
+from sim.output.result import Result, load_result
+from sim.output.store import FolderStore
+from studies.sweep.job_list import for_worker
+from studies.sweep.jobs import Job, unpack
+from studies.sweep.running import Progress, check_cluster_options, remote_client
+
+PARTS_FOLDER = ".parts"
+
+
+@keeps_caller_settings()
+def simulate_in_parts(
+    config: ConfigSource,
+    out: str | Path,
+    parts: int,
+    *,
+    overlap_h: float = 24.0,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **plug_ins: Any,
+) -> Result:
+    """Run the closed loop as `parts` that run side by side, and join them into one ordinary result in `out`.
+
+    Each part but the first starts `overlap_h` early, rounded up to whole days. The result's `seams` table says how far
+    two parts then still differ. `plug_ins` are the controller, terminal policy and forecasters that `simulate` takes.
+    """
+    began = perf_counter()
+    check_cluster_options(workers, scheduler, resume, overwrite)
+    known = list(signature(build_loop).parameters)[1:]
+    if unknown := [name for name in plug_ins if name not in known]:
+        raise InputError(f"simulate_in_parts has no argument {unknown[0]}. {suggestion(unknown[0], known)}")
+    world = build_world(load_config(config, overrides))
+    loop, summary = build_loop(world, **plug_ins)
+    division, folder = divide(world, parts, overlap_h), user_path(out)
+    summary |= {"parts": [asdict(part) for part in division], "overlap_h": overlap_h}
+    inputs = bundle(for_worker(world.config))
+    jobs = [
+        Job(f"{PARTS_FOLDER}/{number}", "run", inputs, partial(simulate_part, part, plug_ins))
+        for number, part in enumerate(division, 1)
+    ]
+    with remote_client(scheduler) as client, open_store(folder, world, summary, overwrite or resume) as store:
+        assert isinstance(store, FolderStore)
+        if resume and has_begun(folder):
+            earlier = resumable_summary(folder, summary)
+            if earlier.get("finished"):
+                return load_result(folder)
+            if earlier.get("parts") != summary["parts"]:
+                remedy = "resume it with neither --parts nor --overlap-h, or start again with --overwrite"
+                raise InputError(f"{folder}: this run did not begin with these parts; {remedy}")
+        else:
+            rmtree(folder / PARTS_FOLDER, ignore_errors=True)
+        store.begin()
+        if failures := _work_through(jobs, folder, client, workers, progress or (lambda *_: None)):
+            write_json(folder / SUMMARY, summary | {"message": "; ".join(failures)})
+            raise ChildProcessError("; ".join(failures))
+        summary = finished_summary(loop, store, summary | join(loop, store, division, [folder / j.name for j in jobs]))
+        result = store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+        rmtree(folder / PARTS_FOLDER)
+        return result
+
+
+def _work_through(jobs: Sequence[Job], folder: Path, remote: Any, workers: int | None, progress: Progress) -> list[str]:
+    """Returns why parts failed. The others still run, so that resuming has only the failed ones to do."""
+    from studies.sweep.cluster import deliveries, local_cluster
+
+    pending, failures = [job for job in jobs if not is_finished(folder / job.name)], []
+    ended = len(jobs) - len(pending)
+    progress(ended, len(jobs), "starting")
+    if not pending:
+        return []
+    with local_cluster(workers, len(pending)) if remote is None else nullcontext(remote) as client:
+        shared_folder = folder.absolute() if remote is None else None
+        for job, delivery in deliveries(client, pending, shared_folder, lambda: None):
+            if delivery.files:
+                unpack(delivery, folder / job.name)
+            ended, name = ended + 1, f"part {jobs.index(job) + 1}"
+            failures += [f"{name} failed ({delivery.error})"] * bool(delivery.error)
+            progress(ended, len(jobs), f"{name} has ended")
+    return failures
