@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers.islands import without_unbalanced_islands
 from controllers.observation import System
 from grid.errors import InputError
 from grid.messages import joined
@@ -18,6 +19,7 @@ Solver = Callable[[HorizonProblem, SolveOptions, Guess | None], Solution]
 
 @dataclass(frozen=True, eq=False)
 class Tries:
+    problem: HorizonProblem  # as it was last posed
     solution: Solution | None  # the one to apply
     attempts: tuple[Solution, ...]  # all that came back, in order
     fallback: str
@@ -29,28 +31,42 @@ def solve_in_turn(
 ) -> Tries:
     """Hard limits, then soft ones, then a fresh start. A soft solution that breaks no limit solves the hard problem."""
     soft = problem if system.soft_limits is None or problem.soft else replace(problem, soft=system.soft_limits)
-    fresh = fresh_options(options, was_warm=guess is not None)
-    tries = [("", soft, options, guess), ("fresh_start", soft, fresh, None)]
-    if soft is not problem and not system.always_soft:
-        tries = [("", problem, replace(options, persist=False), guess), *tries]
-    attempts, faults = [], []
-    while tries:
-        fallback, posed, tried, start = tries.pop(0)
-        solution, fault = attempt(solve, posed, tried, start)
-        attempts += [] if solution is None else [solution]
-        if solution is not None and not fault:
-            if solution.violations:
-                fallback, faults = "soft_limits", [describe_violations(solution)]
-            notes = [*(faults if fallback else []), *([solution.message] if solution.status != "ok" else [])]
-            return Tries(solution, tuple(attempts), fallback, "; then ".join(dict.fromkeys(notes)))
+    attempts, faults, shut_down = [], [], ""
+
+    def tried(posed: HorizonProblem, settings: SolveOptions, start: Guess | None) -> Solution | None:
+        solution, fault = attempt(solve, posed, settings, start)
+        attempts.extend([] if solution is None else [solution])
         faults.append(fault)
-        if solution is None or solution.status != "infeasible":  # no limit is to blame, so the start may be
-            tries = [each for each in tries if each[0]]
-    return Tries(None, tuple(attempts), "", "; then ".join(dict.fromkeys(faults)))
+        return solution
+
+    posed, hasty = soft if system.always_soft else problem, replace(options, persist=soft.soft is None)
+    solution, fallback = tried(posed, hasty, guess), ""
+    if posed is not soft and solution is not None and solution.status == "infeasible":
+        posed, solution = soft, tried(soft, hasty, guess)
+    if soft.soft is not None and solution is not None and solution.status == "infeasible":
+        posed, shut_down = without_unbalanced_islands(soft, solution)
+        solution = tried(posed, hasty, guess) if shut_down else solution
+    if faults[-1]:
+        posed, fallback = posed if shut_down else soft, "fresh_start"
+        solution = tried(posed, fresh_options(options, was_warm=guess is not None), None)
+    if solution is None or faults[-1]:
+        return Tries(posed, None, tuple(attempts), "", _in_order(faults))
+    notes = faults if fallback else []
+    if solution.violations or shut_down:
+        fallback, notes = "soft_limits", [joined(shut_down, describe_violations(solution))]
+    return Tries(
+        posed, solution, tuple(attempts), fallback, _in_order([*notes, solution.message * (solution.status != "ok")])
+    )
+
+
+def _in_order(notes: list[str]) -> str:
+    return "; then ".join(dict.fromkeys(note for note in notes if note))
 
 
 def describe_violations(solution: Solution) -> str:
     """The worst of each kind in the first step that breaks a limit."""
+    if not solution.violations:
+        return ""
     first = min(each.step for each in solution.violations)
     worst = worst_of_each_kind([each for each in solution.violations if each.step == first])
     return f"{'later in the plan' if first else 'in the plan'}, {joined(*map(str, worst))}"

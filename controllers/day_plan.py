@@ -40,7 +40,9 @@ def solve_day(system: System, problem: HorizonProblem, edges_h: Floats, earlier:
     guess = None if earlier is None else earlier.guess(edges_h)
     tries = solve_in_turn(system, methods.solve, problem, options, guess)
     return (
-        f"the day plan failed: {tries.message}" if tries.solution is None else Plan.of(edges_h, problem, tries.solution)
+        f"the day plan failed: {tries.message}"
+        if tries.solution is None
+        else Plan.of(edges_h, tries.problem, tries.solution)
     )
 
 

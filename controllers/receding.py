@@ -66,7 +66,7 @@ class RecedingHorizon(Controller):
             kept = old_plan_step(self.last_plan, observation.now_h, problem)
             fallback, decision = ("last_plan", kept) if kept else ("safe_dispatch", safe_dispatch(problem))
         else:
-            self.last_plan = Plan.of(observation.edges_h, problem, solution)
+            self.last_plan = Plan.of(observation.edges_h, tries.problem, solution)
             decision = with_security(self.last_plan.decision(), solution)
             if decision.fallback and solution.status == "ok":
                 message = joined(message, solution.message)

@@ -31,6 +31,10 @@ _COLD_BARRIER, _WARM_BARRIER, _SWITCH_BARRIER = 0.1, 1e-3, 1e-4
 _BARRIER_PER_DUAL_ERROR = 1e-4
 _SHORT_STEP, _JAM_BOOST = 0.1, 30.0  # two short steps in a row are a jam, which a larger barrier frees
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
+# Where power is in surplus, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
+# the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
+_CONCAVE_DAMPING, _SURPLUS_PRICE, _CONCAVE_REDUCTION = 1e-2, -10.0, 0.7
+_CONCAVE_SEARCH = 80  # iterations, after which the best optimum so far stands
 _LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is also count as convergence
 
 
@@ -62,6 +66,7 @@ class _Loop:
         self.trust = TrustRegion(model)
         self.elastic, self.storage = ElasticSlacks(model), StorageStatus(model)
         self.qps = self.inner_iterations = self.short_steps = 0
+        self.was_concave = False
         self.recent_costs: deque[float] = deque(maxlen=_LEVEL_QPS)
         self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
 
@@ -131,6 +136,8 @@ class _Loop:
                 raise _StopError("the Newton system could not be factored")
             # A barrier that outruns the dual residual jams the iteration against its bounds.
             least = max(final, min(point.barrier, _BARRIER_PER_DUAL_ERROR * state.dual))
+            if self.is_concave():
+                least, self.was_concave = max(least, _CONCAVE_REDUCTION * point.barrier), True
             along = interior.predictor_corrector(self.system, point, state, least)
             size = self.trust.size(along.u)
             step = interior.advance(point, along, min(1.0, reach / max(size, 1e-300)))
@@ -143,6 +150,11 @@ class _Loop:
             if not accurate or self.short_steps or reach < 0.5 * self.trust.radius:
                 return expected
             state = interior.optimality(qp, point)
+
+    def is_concave(self) -> bool:
+        """Whether a block that is in surplus has just needed damping."""
+        damped = self.system.damping > _CONCAVE_DAMPING
+        return bool(damped.any() and self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _SURPLUS_PRICE)
 
     def power_flow(self, expected: Floats) -> None:
         """Remove the linearisation's error by a chord step on the AC equations, with the last factorisation.
@@ -178,6 +190,8 @@ class _Loop:
             raise _StopError("the iteration diverged")
         if self.inner_iterations >= self.options.max_iterations:
             raise _StopError(f"stopped at the limit of {self.options.max_iterations} iterations")
+        if self.best and self.was_concave and self.inner_iterations >= _CONCAVE_SEARCH:
+            raise _StopError("no better storage statuses were found")
         if self.options.time_limit_s is not None and perf_counter() - self.began > self.options.time_limit_s:
             raise _StopError("stopped at the time limit")
 

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from controllers import Plan, RecedingHorizon, System
-from controllers.attempts import Solver, describe_violations
+from controllers.attempts import Solver, describe_violations, solve_in_turn
 from controllers.commitment import Committer
 from controllers.days import return_goals
 from controllers.receding import with_security
@@ -111,7 +111,8 @@ def _solve_into(
     else:
         problem = replace(controller.problem(plant.observe(edges), forecast), shortage=None)
     day_plan_s = perf_counter() - began
-    solution = _solve_once(controller, controller.solver(forecast, final=not foresight), problem, foresight)
+    solver = controller.solver(forecast, final=not foresight)
+    problem, solution, eased = _solve_once(controller, solver, problem, foresight)
     solve_s, recorder, fault = perf_counter() - began, Recorder(world, rows), controller.policy.fault
     if not solution.usable:
         store.append(0, recorder.empty())
@@ -122,8 +123,8 @@ def _solve_into(
     plan = Plan.of(edges, problem, solution)
     shared = replace(with_security(plan.decision(), solution), attempts=(solution,), day_plan_s=day_plan_s)
     shared = replace(shared, gamma=problem.terminal.gamma, message=joined(solution.message, fault))
-    if solution.violations:
-        shared = replace(shared, fallback="soft_limits", message=joined(describe_violations(solution), shared.message))
+    if eased:
+        shared = replace(shared, fallback="soft_limits", message=joined(eased, shared.message))
     shared = replace(shared, fallback=shared.fallback or ("no_day_plan" if fault else ""))
     shared = with_commitments(shared, commitments)
     for row, step in enumerate(np.repeat(np.arange(len(starts)), np.diff(starts, append=rows.steps)).tolist()):
@@ -146,17 +147,22 @@ def _solve_into(
     return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
 
 
-def _solve_once(controller: RecedingHorizon, solver: Solver, problem: HorizonProblem, foresight: bool) -> Solution:
-    """Foresight falls back on soft limits as a run does. A plain solve is asked whether the hard ones can be kept."""
+def _solve_once(
+    controller: RecedingHorizon, solver: Solver, problem: HorizonProblem, foresight: bool
+) -> tuple[HorizonProblem, Solution, str]:
+    """The problem as solved, its solution, and what it needed of soft limits.
+
+    Foresight falls back on them as a run does. A plain solve is asked whether the hard limits can be kept.
+    """
     system, options = controller.system, controller.options
-    soft = replace(problem, soft=system.soft_limits)
-    if system.always_soft or system.soft_limits is None or not foresight:
-        return solver(soft if system.always_soft else problem, options, None)
-    hard = solver(problem, replace(options, persist=False), None)
-    if hard.usable:
-        return hard
-    eased = solver(soft, options, None)
-    return eased.with_effort_of(hard, eased)
+    if foresight and system.soft_limits is not None:
+        tries = solve_in_turn(system, solver, problem, options, None)
+        if tries.attempts:
+            note = tries.message if tries.fallback == "soft_limits" else ""
+            return tries.problem, tries.attempts[-1].with_effort_of(*tries.attempts), note
+    problem = replace(problem, soft=system.soft_limits) if system.always_soft else problem
+    solution = solver(problem, options, None)
+    return problem, solution, describe_violations(solution)
 
 
 def _solution_summary(solution: Solution, summary: Summary) -> Summary:

@@ -8,6 +8,7 @@ import numpy as np
 
 from opf.model.solution import Dispatch, Prices
 from tests.oracles.expressions import expressions, parameter_values
+from tests.oracles.soft import SoftStatement
 from tests.oracles.statement import Statement
 
 ORACLE_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 1000, "tol": 1e-8, "mumps_pivot_order": 0}
@@ -55,7 +56,8 @@ class IpoptModel:
 
         A problem of another shape is rebuilt for, outside the time reported. `charging` is as in `Statement`.
         """
-        statement = Statement(problem or self._problem, charging)
+        problem = problem or self._problem
+        statement = (Statement if problem.soft is None else SoftStatement)(problem, charging)
         solver = self._solver(statement, warm is not None)
         variables, rows = statement.variables, statement.rows
         (lbx, ubx), (lbg, ubg) = variables.bounds(), rows.bounds()
