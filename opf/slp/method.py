@@ -85,7 +85,7 @@ class _Search:
             self.point, self.lps = iterate.point, self.lps + 1
             if rules.has_converged(iterate, options) and (self.passes == 1 or rules.has_settled(iterate, options)):
                 solution = self._finish(iterate.point)
-                if solution.usable or self._is_penalised(iterate):
+                if (solution.usable and self._foresaw_violations(iterate, solution)) or self._is_penalised(iterate):
                     return iterate, solution
             if self.passes == 1:
                 step = rules.papers_step(iterate, h + 1, self.subproblem.penalty_unit, options)
@@ -111,6 +111,11 @@ class _Search:
                 break
         prices = read_prices(self.problem, self.layout, probe.point)
         return replace(solution, prices=prices), solution.objective - probe.offers - probe.penalty
+
+    def _foresaw_violations(self, iterate: Iterate, solution: Solution) -> bool:
+        """On soft limits any power flow is feasible, even one that breaks a limit which the LP did not hold."""
+        unforeseen = solution.objective - iterate.offers - iterate.penalty
+        return not solution.violations or unforeseen <= self.options.slp.cost_tolerance * abs(solution.objective)
 
     def _is_penalised(self, iterate: Iterate) -> bool:
         return iterate.violation > self.options.balance_tolerance_pu
