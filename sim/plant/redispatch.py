@@ -37,7 +37,8 @@ def redispatched(request: Request, band_pu: tuple[float, float]) -> Values | Non
     """The step's quantities, or None if no state was found within the band."""
     asked, voltage = request.asked, request.asked["voltage_pu"]
     network = _within_band(request.problem.network, abs(voltage), *band_pu)
-    problem, builder = replace(request.problem, networks=(network,)), ProgramBuilder()
+    # The network's own ranges already hold the ramp limits, as far as the plan eased them.
+    problem, builder = replace(request.problem, networks=(network,), ramps=None), ProgramBuilder()
     layout = add_horizon(builder, problem)
     held = builder.add_quantity(network.has_generator, 0.0, 4.0)
     builder.add_links(network.has_generator, 0, [(-1.0, held)], voltage_terms=[(1.0, 0, np.arange(len(voltage)))])

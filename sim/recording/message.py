@@ -29,6 +29,7 @@ _OUTCOMES = {
     ("fallback", "last_plan"): "no plan was found, so the last one was followed",
     ("fallback", "safe_dispatch"): "no plan was found, so the safe dispatch was applied",
     ("fallback", "no_day_plan"): "no day plan was found for storage to follow",
+    ("fallback", "no_commitment"): "the unit commitment found no schedule",
     ("fallback", "unsecured"): "the plan did not withstand every scenario or outage",
 }
 

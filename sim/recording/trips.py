@@ -41,9 +41,12 @@ class Trips:
         if (tripped := self._by_step.get(step + 1)) and step + 1 < self.cadence.steps:
             now_h = self.cadence.time_h(step)
             events = [replace(e, start_h=now_h) if e in tripped else e for e in self.world.events]
+            network, fleet = self.world.timeline.during(events, now_h, now_h), actual.network.generators
+            # Under unit commitment, the step's own network says which generators run.
+            fleet = replace(fleet, in_service=fleet.in_service & network.generators.in_service)
             after = replace(
                 actual,
-                networks=(self.world.timeline.during(events, now_h, now_h),),
+                networks=(replace(network, generators=fleet),),
                 storage_available=storage_available(events, len(actual.storage), now_h, now_h)[None],
             )
             self.coming = _figures(plant.request(after, points))

@@ -67,3 +67,11 @@ def test_each_unannounced_outage_has_a_row_and_resuming_keeps_it(tmp_path):
     pd.testing.assert_frame_equal(resumed.trips, unbroken.trips)
     assert resumed.trips.step.tolist() == [0, 3, 3] and np.isnan(resumed.trips.min_vm_pu[0])
     assert resumed.trips.min_vm_pu[1] == resumed.trips.min_vm_pu[2] > 0.9
+
+
+def test_a_unit_that_the_commitment_keeps_off_does_not_answer_a_trip(tmp_path):
+    generators = [(1, 10, 100, 50, 10), (1, 10, 100, 50, 20), (2, 50, 100, 50, 90)]
+    case = write_case(tmp_path, [(0, 0, 0), (130, 0, 0)], generators, [(1, 2, 0.01, 0, 0)])
+    trip = {"type": "generator_outage", "generator": 1, "at_h": 1}
+    result = sim.simulate(hours_of(case, 2, events=[trip], unit_commitment=True))
+    assert result.trips.unserved_mw[0] == pytest.approx(30, abs=1e-3)
