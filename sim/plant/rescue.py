@@ -15,7 +15,8 @@ from opf.model.solution import Dispatch
 from sim.plant.continuation import find_state, planned_start
 from sim.plant.flow import Request, balanced, one_step
 
-FlowStatus = Literal["converged", "redispatched", "shed_load", "blackout"]  # from the mildest action to the gravest
+# From the mildest action to the gravest.
+FlowStatus = Literal["converged", "redispatched", "generator_tripped", "shed_load", "blackout"]
 
 _SHED_MW = 1e-3  # less than this is the solver's tolerance
 _EVEN_SHEDDING = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)  # fractions of the load, should the optimisation fail
@@ -58,6 +59,8 @@ def _rescued(whole: Request, inside: Bools) -> list[_Part]:
     network = request.problem.network
     state, status = _least_action(request) if network.islands.energised.any() else (None, "blackout")
     islands = np.unique(network.islands.label[inside])
+    if state is None and not (whole.problem.load_mva[0, inside].real > 0).any():
+        status = "generator_tripped"  # nobody loses supply
     if state is not None or len(islands) == 1:
         return [_Part(inside, network.live_generators & (state is not None), state, status)]
     parts = [part for island in islands for part in _rescued(whole, network.islands.label == island)]

@@ -22,6 +22,7 @@ _MOST_CAUSES = 3  # sets of events that get a sentence of their own
 _OTHER_EVENTS = "other events"
 _OUTCOMES = {
     ("power_flow", "redispatched"): "the set-points had to be changed for the power flow to have a solution",
+    ("power_flow", "generator_tripped"): "a generator was cut off from all load, could not balance and was tripped",
     ("power_flow", "shed_load"): "the power flow had no solution until load was cut off",
     ("power_flow", "blackout"): "an island with no power-flow solution was blacked out",
     ("fallback", "soft_limits"): "no plan kept every limit, so the limits were made soft",

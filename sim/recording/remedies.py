@@ -26,7 +26,7 @@ def remedies(world: World, steps: pd.DataFrame, trips: pd.DataFrame) -> Iterator
         faster = "faster ramps, " * (world.ramps is not None)
         yield f"To avoid the surplus, use {faster}{less_minimum_output(world)}."
     if (steps.power_flow == "redispatched").any() and not shunts:
-        yield "The plans ran close to voltage collapse; a higher limits.vm_min_pu or a better forecast may help."
+        yield "The plans left too little margin; a better forecast or a higher limits.vm_min_pu may help."
     overloaded = (trips.max_loading_pct > 101) | (trips.power_flow == "collapsed")
     if overloaded.any() and not world.config.security.outages.wanted and not shunts:
         yield "With security.outages, the plan prepares for such a trip."

@@ -55,7 +55,9 @@ class Trips:
 def _figures(request: Request) -> Values:
     """If the set-points give no state, the figures are those of the point at which the voltage collapses."""
     assert request.last_voltage_pu is not None
-    problem, state = request.problem, find_state(request)
+    if (state := find_state(request)) is None and (loaded := _without_idle_islands(request)) is not None:
+        request, state = loaded, find_state(loaded)
+    problem = request.problem
     dispatch = one_step(state or continued(request, request.last_voltage_pu)[0])
     dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.settled(dispatch)))
     network, voltage = problem.network, dispatch.voltage_pu[0]
@@ -64,3 +66,11 @@ def _figures(request: Request) -> Values:
         "power_flow": "collapsed" if state is None else "converged",
         "unserved_mw": dispatch.unserved_mva.real.sum(),
     }
+
+
+def _without_idle_islands(request: Request) -> Request | None:
+    """Generators that the trip has cut off from all load trip too. None if there are none."""
+    network = request.problem.network
+    label = network.islands.label
+    loaded = np.isin(label[network.generators.bus], label[request.problem.load_mva[0].real > 0])
+    return None if loaded[network.live_generators].all() else request.running_only(loaded)

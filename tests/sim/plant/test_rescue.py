@@ -80,6 +80,17 @@ def test_a_blackout_is_confined_to_the_island_that_cannot_stand(tmp_path):
     assert result.buses.query("step == 1").unserved_mw.tolist() == [0, 20]
 
 
+def test_a_generator_that_cannot_run_alone_trips_without_a_blackout(tmp_path):
+    case = write_case(
+        tmp_path, [(60, 0, 0), (0, 0, 0)], [(1, 0, 200, 400, 10), (2, 0, 50, 50, 20)], [(1, 2, 0.01, 0, 0)]
+    )
+    events, table = [{"type": "branch_outage", "branch": 1, "at_h": 0.5}], [{"generator": 2, "q_min_mvar": 20}]
+    result = lawful_run(hours_of(case, 1, events=events, generators={"table": table}, **UNPLANNED))
+    assert result.steps.power_flow[1] == "generator_tripped" and result.summary["unserved_mwh"] == 0
+    assert result.generators.in_service.tolist() == [True, True, True, False]
+    assert result.trips.power_flow[0] == "converged" and result.trips.min_vm_pu[0] > 0.9
+
+
 def wind_error(bias, bus=1):
     wind = {"sites": [{"bus": bus, "capacity_mw": 160}], "profile": 0.5}
     return {"wind": wind, "forecast": {"wind": {"model": "bias", "bias": bias}}}
