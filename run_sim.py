@@ -152,13 +152,20 @@ def report(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR...", help="A run or a sweep, or several runs to compare.")
     ],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the page.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the page or figure.")] = None,
+    figure: Annotated[str | None, typer.Option(metavar="NAME", help="Save this figure as .svg, .pdf or .png.")] = None,
+    step: Annotated[int | None, typer.Option(metavar="N", help="With --figure network: the step to draw.")] = None,
 ) -> None:
-    """Write the HTML report."""
+    """Write the HTML report, or save one of its figures."""
     with clear_errors():
-        from studies.report.writing import write_report
+        from studies.report.writing import save_figure, write_report
 
-        say(f"The report is {write_report(folders, out)}")
+        if figure is not None:
+            say(f"The figure is {save_figure(folders, figure, out, step)}")
+        elif step is not None:
+            raise InputError("--step goes with --figure network; the page's own map has a slider")
+        else:
+            say(f"The report is {write_report(folders, out)}")
 
 
 @app.command()
@@ -290,14 +297,14 @@ def _conclude(result: "Result", folder: Path, with_report: bool) -> None:
         say_topics([("Status", f"ok. {message}" if message[:1].isupper() else f"ok ({message})" if message else "ok")])
     else:
         say(f"\n{status.upper()}: {message}\n", "bold yellow" if status == "degraded" else "bold red")
-    _finish(folder, status, with_report)
+    _finish(folder, status, with_report, result)
 
 
-def _finish(folder: Path, status: str, with_report: bool) -> None:
+def _finish(folder: Path, status: str, with_report: bool, result: "Result | None" = None) -> None:
     if with_report:
         from studies.report.writing import write_report
 
-        write_report([folder])
+        write_report(result or folder)
     say(f"Results are in {folder}" + ("; open report.html there" if with_report else ""))
     raise typer.Exit(0 if status in ("ok", "degraded") else 1)
 

@@ -76,6 +76,15 @@ def draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name}.draft")
 
 
+def write_output(path: Path, content: bytes) -> None:
+    """To a place that the user chose with --out, making its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another --out") from None
+
+
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Whatever stops this, `path` holds either what it held before or all of `content`."""
     draft = draft_of(path)

@@ -20,7 +20,7 @@ _NAMES = {
     "sim": "InputError Result load_config load_result simulate solve",
     "controllers": "Controller Decision EnergyGoal Forecast Observation Plan RecedingHorizon SetPoints System Terminal "
     "TerminalPolicy",
-    "studies": "Sweep export figures load_sweep run_sweep simulate_in_parts storage_value write_report",
+    "studies": "Sweep export figures load_sweep run_sweep save_figure simulate_in_parts storage_value write_report",
     "studies.planning": "WindPlan plan_wind",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}

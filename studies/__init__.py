@@ -10,7 +10,7 @@ refuse_hidden("studies")
 if TYPE_CHECKING:
     from studies.analysis.storage_value import storage_value
     from studies.exporting import export
-    from studies.report.writing import figures, write_report
+    from studies.report.writing import figures, save_figure, write_report
     from studies.result import Sweep, load_sweep
     from studies.sweep.long_run import simulate_in_parts
     from studies.sweep.running import run_sweep
@@ -21,6 +21,7 @@ __all__ = [
     "figures",
     "load_sweep",
     "run_sweep",
+    "save_figure",
     "simulate_in_parts",
     "storage_value",
     "write_report",
@@ -31,6 +32,7 @@ _HOMES = {
     "load_sweep": "result",
     "export": "exporting",
     "figures": "report.writing",
+    "save_figure": "report.writing",
     "write_report": "report.writing",
     "run_sweep": "sweep.running",
     "storage_value": "analysis.storage_value",

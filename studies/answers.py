@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from grid.messages import listed
-from studies.analysis import wording
+from grid.messages import duration, listed
+from studies.analysis import keys, wording
 from studies.analysis.comparison import SweepTables
 from studies.analysis.statistics import CONFIDENCE, Estimate
 from studies.analysis.wording import CASE, HORIZON, dollars, interval, number, percent
@@ -35,7 +35,7 @@ def _storage_trouble(sweep: SweepTables) -> list[str]:
 
 
 def _grid_point(sweep: SweepTables, variant: str) -> str:
-    return wording.settings({key: text for key, text in sweep.summary["variants"][variant].items() if key != CASE})
+    return keys.described({key: text for key, text in sweep.summary["variants"][variant].items() if key != CASE})
 
 
 def _gain(row: pd.Series) -> str:
@@ -68,7 +68,7 @@ def _compared(sweep: SweepTables, variant: str, against: str) -> str:
         text = f"{verb} {dollars(-extra.mean)} less{interval(sweep.difference(against, variant, sweep.criterion))}"
     hours = sweep.difference(variant, against, "violation_h").mean if "violation_h" in sweep.measures else 0
     if hours:
-        text += f" and spends {number(abs(hours))} h {'more' if hours > 0 else 'less'} outside limits"
+        text += f" and spends {duration(abs(hours))} {'more' if hours > 0 else 'less'} outside limits"
     return text
 
 
@@ -81,7 +81,7 @@ def _day_answer(sweep: SweepTables) -> list[str]:
     best = ranked.index[0]
 
     def called(variant: str) -> str:
-        return _grid_point(sweep, variant) if by_case else f"“{variant}”" if cases else variant
+        return _grid_point(sweep, variant) if by_case else f"“{variant}”" if cases else sweep.title(variant)
 
     def winner(group: pd.DataFrame) -> str:
         leader, *tied = group.index[group["rank"] == 1]
@@ -145,7 +145,7 @@ def _trial_answer(sweep: SweepTables) -> list[str]:
     """A sentence along the last factor for each setting of the others."""
     runs = sweep.succeeded
     factor, levels, groups = sweep.along_last_factor()
-    along = runs.assign(variant=[wording.setting(factor, text) for text in levels])
+    along = runs.assign(variant=[keys.described({factor: text}) for text in levels])
     return [_trend(trials, f"With “{group}”, " if group else "") for group, trials in along.groupby(groups, sort=False)]
 
 

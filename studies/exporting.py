@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from grid.errors import InputError
-from grid.files import user_path, write_atomically
+from grid.files import user_path, write_output
 from sim import Result, load_result
 from sim.output.folder import read_summary
 from sim.output.tables import COLUMNS
@@ -53,12 +53,8 @@ def export(
     if not overwrite and (taken := next(filter(Path.exists, paths), None)):
         raise InputError(f"{taken}: this exists already; give another --out, or add --overwrite")
     contents = [_workbook(tables)] if to == "xlsx" else map(_csv, tables.values())
-    try:
-        paths[0].parent.mkdir(parents=True, exist_ok=True)
-        for path, content in zip(paths, contents, strict=True):
-            write_atomically(path, content)
-    except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
-        raise InputError(f"{target}: cannot be written ({error.strerror}); choose another --out") from None
+    for path, content in zip(paths, contents, strict=True):
+        write_output(path, content)
     return target
 
 

@@ -45,10 +45,14 @@ def _contents(names: dict[Path, str]) -> dict[str, bytes]:
     return {name: read_bytes(path, MAX_FILE_MB) for path, name in names.items()}
 
 
+def stored_settings(config: Config) -> dict[str, Any]:
+    """Every key as plain data, with each file under its name in the bundle."""
+    return _plain(config.model_dump(), _bundled_names(config))
+
+
 def bundle(config: Config) -> dict[str, bytes]:
     """The content of each relative path: config.yaml, with every key filled in, and its inputs."""
-    names = _bundled_names(config)
-    return _contents(names) | {CONFIG_FILE: dump_yaml(_plain(config.model_dump(), names)).encode()}
+    return _contents(_bundled_names(config)) | {CONFIG_FILE: dump_yaml(stored_settings(config)).encode()}
 
 
 def write_bundle(files: dict[str, bytes], folder: Path) -> Path:

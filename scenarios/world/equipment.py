@@ -1,6 +1,7 @@
 """What a run's tables are about, for those who read them afterwards."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from grid.arrays import Bools
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
+from scenarios.config.bundle import stored_settings
 from scenarios.world import World
 from scenarios.world.events import Event
 
@@ -21,10 +23,12 @@ class Equipment:
     wind: WindSites
     is_solar: Bools
     events: tuple[Event, ...]
+    settings: dict[str, Any]  # the configuration, as a run stores it
 
     @staticmethod
     def of(world: World) -> "Equipment":
-        return Equipment(world.network, world.storage, world.wind, world.is_solar, world.events)
+        settings = stored_settings(world.config)
+        return Equipment(world.network, world.storage, world.wind, world.is_solar, world.events, settings)
 
     def listing(self, table: str) -> pd.DataFrame:
         """A row for each element of a result table. The first column is what that table knows it by."""

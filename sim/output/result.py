@@ -69,14 +69,22 @@ class Result:
         return table
 
     def pieces(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
-        """Some columns of a table, in pieces of whole steps, for a run too long to hold in memory."""
+        """Some columns of a table, in pieces of whole steps, for a run too long to hold in memory.
+
+        A column that was added after the run was stored is null.
+        """
         if self.folder is None or name in self._tables:
-            yield self.table(name)[columns]
+            yield _chosen(self.table(name), name, columns)
             return
         steps = math.inf if self.summary.get("finished", True) else len(self.steps)
         for piece in _row_groups(_files(self.folder, name), list(dict.fromkeys(["step", *columns]))):
             frame = piece.to_pandas()
-            yield frame.loc[frame.step < steps, columns]
+            yield _chosen(frame if steps == math.inf else frame[frame.step < steps], name, columns)
+
+
+def _chosen(table: pd.DataFrame, name: str, columns: list[str]) -> pd.DataFrame:
+    absent = {column: math.nan for column in columns if column not in table and column in COLUMNS[name]}
+    return (table.assign(**absent) if absent else table)[columns]
 
 
 def load_result(folder: str | PathLike[str]) -> Result:

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from opf.devices import COST_ITEMS
-from scenarios.config.loading import load_config
-from scenarios.world import build_world
 from sim import Result
 from sim.recording.settlement import restoring_prices
 from sim.recording.storage_warnings import cost_tolerance
@@ -26,15 +24,15 @@ class EnergyPrices:
     @staticmethod
     def closing(result: Result) -> "EnergyPrices":
         """From the last price at each unit's bus while it was live, after the losses of charging or discharging."""
-        world = build_world(load_config(result.folder))
-        units = world.storage
+        equipment = result.equipment
+        units = equipment.storage
         priced = (
             result.buses.query("vm_pu > 0")
             .dropna(subset="price")
             .drop_duplicates("bus", keep="last")
             .set_index("bus")["price"]
         )
-        price = priced.reindex(world.network.buses.number[units.bus]).fillna(0).to_numpy()
+        price = priced.reindex(equipment.network.buses.number[units.bus]).fillna(0).to_numpy()
         return EnergyPrices(*(pd.Series(side, pd.Index(units.name)) for side in restoring_prices(units, price)))
 
     def cost(self, storage: pd.DataFrame) -> float:

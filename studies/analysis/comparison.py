@@ -11,7 +11,7 @@ import pandas as pd
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.messages import listed, suggestion
-from studies.analysis import wording
+from studies.analysis import keys, wording
 from studies.analysis.ranking import Ranking
 from studies.analysis.statistics import Estimate, estimate
 
@@ -49,6 +49,8 @@ _RUN_HEADINGS = {
     "attained_pct": "Of attainable (%)",
     "unserved_mwh": "Unserved (MWh)",
     "violation_h": "Outside limits (h)",
+    "worst_overload_mva": "Worst overload (MVA)",
+    "worst_voltage_violation_pu": "Worst voltage excess (p.u.)",
     "median_solve_s": "Solve (s)",
 }
 _SOLVE_HEADINGS = {
@@ -167,6 +169,10 @@ class SweepTables:
             for measure in self.measures
         }
 
+    def title(self, variant: str) -> str:
+        """The variant in a reader's words, such as "battery at bus 80"."""
+        return keys.described(self.summary["variants"][variant])
+
     def having(self, levels: Mapping[str, str]) -> list[str]:
         """The variants at these levels, in the study's order."""
         return [name for name, own in self.summary["variants"].items() if levels.items() <= own.items()]
@@ -175,7 +181,7 @@ class SweepTables:
         """That factor; then, for each run that succeeded, its level, and its other settings in words."""
         *others, factor = list(self.factors) or [wording.CASE]
         levels = self.succeeded["variant"].map(self.summary["variants"].get)
-        groups = levels.map(lambda own: ", ".join(wording.setting(key, own[key]) for key in others))
+        groups = levels.map(lambda own: ", ".join(keys.described({key: own[key]}) for key in others))
         return factor, levels.map(lambda own: own.get(factor, "")), groups
 
     def counterpart(self, variant: str, factor: str) -> str | None:

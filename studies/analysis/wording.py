@@ -13,11 +13,20 @@ GAMMA = "controller.gamma"
 CASE = "case"
 MISSING = "–"
 
-_KNOWN_KEYS = {  # key: (name, unit)
+KNOWN_KEYS = {  # key: (name, unit)
     HORIZON: ("horizon", "h"),
     GAMMA: ("γ", "$ per (100 MWh)²"),
     "security.scenarios.count": ("scenarios", ""),
     "time.step_min": ("step", "min"),
+}
+_COST_NAMES = {
+    "cost": "Generation",
+    "unserved_cost": "Unserved load",
+    "cycling_cost": "Storage wear",
+    "renewable_cost": "Wind and solar offers",
+    "flexibility_cost": "Flexible demand",
+    "startup_cost": "Start-ups",
+    "shutdown_cost": "Shut-downs",
 }
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -45,6 +54,20 @@ def with_margins(means: Sequence[float], margins: Sequence[float]) -> list[str]:
         written(mean) + (f" ± {written(margin)}" if round(margin, decimals) > 0 else "")
         for mean, margin in zip(means, margins, strict=True)
     ]
+
+
+def column(values: Any, decimals: int | None = None) -> list[str]:
+    """A table's figures, all to the same decimals: by default, those that give the largest three digits."""
+    if decimals is None:
+        return with_margins(values, [0] * len(values))
+    return [
+        f"{round(v, decimals) + 0:,.{decimals}f}".replace("-", "−") if math.isfinite(v) else MISSING for v in values
+    ]
+
+
+def cost_name(item: str) -> str:
+    """Of one of the cost items."""
+    return _COST_NAMES.get(item) or item.removesuffix("_cost").replace("_", " ").capitalize()
 
 
 def dollars(value: float) -> str:
@@ -85,20 +108,9 @@ def setting(key: str, value: Any) -> str:
     """Such as "horizon 4 h" or "γ 10⁴"."""
     if key == CASE:
         return str(value)
-    name, unit = _KNOWN_KEYS.get(key, (key, ""))
+    name, unit = KNOWN_KEYS.get(key, (key, ""))
     return f"{name} {level(key, value)}" + (f" {unit}" if unit and key != GAMMA else "")
 
 
 def settings(values: Mapping[str, Any]) -> str:
     return ", ".join(setting(key, value) for key, value in values.items()) or "base"
-
-
-def key_name(key: str) -> str:
-    return _KNOWN_KEYS.get(key, (key, ""))[0]
-
-
-def axis_title(key: str) -> str:
-    if key not in _KNOWN_KEYS:
-        return "Case" if key == CASE else key
-    name, unit = _KNOWN_KEYS[key]
-    return (name if key == GAMMA else name.capitalize()) + (f" ({unit})" if unit else "")

@@ -1,59 +1,85 @@
-"""The HTML report, and its figures for use from Python."""
+"""The HTML report, and its figures for use from Python or in a paper."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-import plotly.graph_objects as go
+from typing import TYPE_CHECKING
 
 from grid.errors import InputError
-from grid.files import user_path, write_atomically
+from grid.files import user_path, write_output
+from grid.messages import suggestion
 from sim import Result, load_result
-from sim.output.folder import read_summary
 from studies.report.charts.style import as_text
 from studies.report.pages.comparison import comparison_page
-from studies.report.pages.document import GENERATOR, Page, render
-from studies.report.pages.run import plan_page, run_page
+from studies.report.pages.document import GENERATOR, render
+from studies.report.pages.plan import plan_page
+from studies.report.pages.run import run_page
 from studies.report.pages.sweep import sweep_page
+from studies.report.panels import Chart, Page
 from studies.result import Sweep, load_sweep
 
-Folders = str | Path | Sequence[str | Path]
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+Run = Result | str | Path
+Source = Sweep | Run | Sequence[Run] | Mapping[str, Run]
+_IMAGES = (".svg", ".pdf", ".png")
 
 
-def _paths(folders: Folders) -> list[Path]:
-    paths = [user_path(folders)] if isinstance(folders, str | os.PathLike) else list(map(user_path, folders))
-    if not paths:
+def _opened(source: Source) -> dict[str, Result]:
+    """Each by its given name, or else by the part of its path that tells it from the others."""
+    if isinstance(source, Mapping):
+        return {str(name): run if isinstance(run, Result) else load_result(run) for name, run in source.items()}
+    given = [source.folder] if isinstance(source, Sweep) else source
+    runs = [given] if isinstance(given, Result | str | os.PathLike) else given
+    results = [run if isinstance(run, Result) else load_result(run) for run in runs]
+    paths = [result.folder.resolve() for result in results if result.folder]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{max(paths, key=paths.count)}: this folder is named twice; name each once")
+    common = os.path.commonpath([path.parent for path in paths]) if paths else ""
+    return {
+        result.folder.resolve().relative_to(common).as_posix() if result.folder else f"run {number}": result
+        for number, result in enumerate(results, 1)
+    }
+
+
+def _page(results: dict[str, Result], step: int | None = None) -> Page:
+    if not results:
         raise InputError("there is nothing to report; name the folder of a run or a sweep")
-    return paths
+    (first, *others), page = results.values(), None
+    if others:
+        page = comparison_page(results)
+    elif first.folder and first.summary["command"] == "sweep":
+        page = sweep_page(load_sweep(first.folder))
+    elif first.folder and first.summary["command"] == "plan":
+        page = plan_page(first.folder, first.summary)
+    if step is not None and page:
+        raise InputError("step chooses the moment of one run's map; leave it out, or name one run")
+    if step is not None and step not in range(len(first.steps)):
+        raise InputError(f"step {step}: the steps of this run go from 0 to {len(first.steps) - 1}")
+    return page or run_page(first, step)
 
 
-def _page(folders: list[Path]) -> Page:
-    if len(folders) > 1:
-        return comparison_page(folders)
-    summary = read_summary(folders[0])
-    if summary["command"] == "sweep":
-        return sweep_page(load_sweep(folders[0]))
-    return plan_page(folders[0], summary) if summary["command"] == "plan" else run_page(load_result(folders[0]))
+def write_report(folders: Source, out: str | Path | None = None) -> Path:
+    """Writes report.html in a run's, sweep's or plan's folder, and returns its path.
 
-
-def write_report(folders: Folders, out: str | Path | None = None) -> Path:
-    """Writes report.html in a single folder, or comparison.html here for several runs, and returns its path.
-
-    `out` names another file, or a folder to write in.
+    A result may stand for its folder. Several runs, in a list or in a dictionary by name, are compared with the first
+    in comparison.html. That is written here, as is the report of a result in memory. `out` names another file, or a
+    folder to write in.
     """
-    paths = _paths(folders)
-    target = paths[0] / "report.html" if len(paths) == 1 else Path("comparison.html")
+    results = _opened(folders)
+    home = next(iter(results.values())).folder if len(results) == 1 else None
+    if home is not None and isinstance(folders, str | os.PathLike):
+        home = user_path(folders)
+    target = (home or Path()) / ("comparison.html" if len(results) > 1 else "report.html")
     if out is not None:
         out = user_path(out)
+        if out.suffix.lower() in _IMAGES:
+            raise InputError(f"{out}: a report is a page; name one of its figures with --figure to save that alone")
         target = out if out.suffix.lower() in (".html", ".htm") else out / target.name
-    if out is not None or len(paths) > 1:
+    if out is not None or home is None:
         _refuse_foreign_file(target)
-    content = render(_page(paths)).encode()
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(target, content)
-    except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
-        raise InputError(f"{target}: cannot be written ({error.strerror}); choose another --out") from None
+    write_output(target, render(_page(results)).encode())
     return target
 
 
@@ -65,14 +91,46 @@ def _refuse_foreign_file(target: Path) -> None:
                 raise InputError(f"{target}: this file is not a report, and would be lost; choose another --out")
 
 
-def figures(source: Result | Sweep | Folders) -> dict[str, go.Figure]:
-    """The report's figures by name, to show, change or save with Plotly."""
-    if isinstance(source, Result):
-        page = run_page(source)
-    else:
-        page = sweep_page(source) if isinstance(source, Sweep) else _page(_paths(source))
-    heading = {"x": 0, "xref": "paper", "y": 0.97, "yref": "container"}
-    return {
-        chart.name: chart.figure.update_layout(title={"text": as_text(chart.title), **heading}, margin_t=80)
-        for chart in page.charts
+def _titled(chart: Chart) -> "go.Figure":
+    import plotly.graph_objects as go
+
+    moment = f" at {chart.slider.frames[chart.slider.start].label}" if chart.slider else ""
+    heading = {"text": as_text(chart.title + moment), "x": 0.01, "y": 1, "yref": "container", "pad": {"t": 12}}
+    return go.Figure(chart.figure).update_layout(title=heading | {"yanchor": "top"}, margin_t=100)
+
+
+def figures(source: Source, step: int | None = None) -> "dict[str, go.Figure]":
+    """The report's figures by name, to show, change or save with Plotly. It takes what `write_report` does.
+
+    The map, `network`, shows `step`, or by default the most stressed one.
+    """
+    page = sweep_page(source) if isinstance(source, Sweep) and step is None else _page(_opened(source), step)
+    return {chart.name: _titled(chart) for chart in page.charts}
+
+
+def save_figure(source: Source, name: str, out: str | Path | None = None, step: int | None = None) -> Path:
+    """Save one of `figures` as SVG, PDF or PNG, by the ending of `out`, and return its path. This needs Kaleido."""
+    target = user_path(out or f"{name}.svg")
+    if target.suffix.lower() not in _IMAGES:
+        raise InputError(f"{target}: give --out a name that ends in .svg, .pdf or .png")
+    charts = {chart.name: chart for chart in _page(_opened(source), step).charts}
+    if name not in charts:
+        raise InputError(f"{name}: this report has no such figure. {suggestion(name, charts)}")
+    try:
+        import kaleido
+        from kaleido.errors import ChromeNotFoundError
+    except ImportError:
+        raise InputError('saving a figure needs Kaleido: pip install "kaleido>=1.1"') from None
+    figure, kind = _titled(charts[name]), target.suffix.lower()[1:]
+    options = {
+        "format": kind,
+        "width": 900,
+        "height": (figure.layout.height or 400) + 60,
+        "scale": 1 + 2 * (kind == "png"),
     }
+    try:  # MathJax would be fetched from the internet, and would take the text between two $ for a formula
+        image = kaleido.calc_fig_sync(figure, options, kopts={"mathjax": False})
+    except ChromeNotFoundError:
+        raise InputError("saving a figure needs Chrome or Chromium: install one, or run kaleido_get_chrome") from None
+    write_output(target, image)
+    return target

@@ -4,17 +4,20 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
+from opf.devices import COST_ITEMS
 from sim import Result
+from sim.output.tables import with_own_names
 from studies.report.charts.style import GREY, INK, as_text, colour, curve, line_style, new_figure, staircase
+from studies.report.panels import Figure, Trace
+from studies.report.time_axis import TimeAxis
 
 Lines = Mapping[str, Sequence[Result]]
 
 
 def hourly_cost(result: Result) -> pd.Series:
-    """$/h at each step, unserved load and surplus included."""
-    return result.steps[["cost", "unserved_cost", "surplus_cost"]].sum(axis=1) / result.summary["step_h"]
+    """$/h at each step, of all cost items."""
+    return with_own_names(result.steps).reindex(columns=COST_ITEMS).sum(axis=1) / result.summary["step_h"]
 
 
 def stored_energy(result: Result, column: str = "energy_mwh") -> pd.Series:
@@ -33,32 +36,41 @@ def _mean(series: Sequence[pd.Series]) -> pd.Series:
     return pd.concat(series, axis=1).mean(axis=1)
 
 
-def cost_traces(lines: Lines) -> list[go.Scatter]:
+def _stepped(time: TimeAxis, name: str, values: pd.Series, step_h: float, index: int) -> Trace:
+    return staircase(name, time.at(step_h * np.arange(len(values) + 1)), values, line_style(index))
+
+
+def cost_traces(time: TimeAxis, lines: Lines) -> list[Trace]:
     return [
-        staircase(name, _mean([hourly_cost(run) for run in runs]), runs[0].summary["step_h"], line_style(index))
+        _stepped(time, name, _mean([hourly_cost(run) for run in runs]), runs[0].summary["step_h"], index)
         for index, (name, runs) in enumerate(lines.items())
     ]
 
 
-def energy_traces(lines: Lines, foresight: Sequence[Result] = ()) -> list[go.Scatter]:
+def energy_traces(
+    time: TimeAxis, lines: Lines, foresight: Sequence[Result] = (), reference: bool = False
+) -> list[Trace]:
     drawn: list[tuple[str, Sequence[Result], Callable[[Result], pd.Series], dict[str, str]]]
     drawn = [(name, runs, stored_energy, line_style(index)) for index, (name, runs) in enumerate(lines.items())]
     if foresight:
         drawn.append(("Perfect foresight", foresight, stored_energy, {"color": INK, "dash": "dot"}))
     first = next(iter(lines.values()))
-    if first[0].steps["reference_mwh"].notna().any():
+    if reference and first[0].steps["reference_mwh"].notna().any():
         drawn.append(("Reference", first, reference_energy, {"color": GREY, "dash": "dash"}))
     means = [(name, _mean([energy(run) for run in runs]), line) for name, runs, energy, line in drawn]
-    return [curve(name, energy.index, energy, line) for name, energy, line in means]
+    return [curve(name, time.at(energy.index), energy, line) for name, energy, line in means]
 
 
-def saving_traces(lines: Lines, no_storage: Lines) -> list[go.Scatter]:
-    """Hour by hour, in % of the cost with no storage."""
+def saving_traces(time: TimeAxis, lines: Lines, no_storage: Lines) -> list[Trace]:
+    """Hour by hour, in % of the cost with no storage. The pointer shows the dollars."""
     traces = []
     for index, (name, runs) in enumerate(lines.items()):
         if no_storage[name]:
             own, bare = (_mean([_by_hour(run) for run in group]) for group in (runs, no_storage[name]))
-            traces.append(staircase(name, 100 * (bare - own) / bare.abs().where(bare != 0), 1.0, line_style(index)))
+            trace = _stepped(time, name, 100 * (bare - own) / bare.abs().where(bare != 0), 1.0, index)
+            saved = (bare - own).to_numpy()
+            tip = {"customdata": np.append(saved, saved[-1]), "hovertemplate": "%{y:.2f}%, %{customdata:$,.0f}"}
+            traces.append(trace | tip)
     return traces
 
 
@@ -70,18 +82,15 @@ def _by_hour(result: Result) -> pd.Series:
     return pd.Series(np.diff(np.interp(np.arange(np.ceil(edges_h[-1] - 1e-9) + 1), edges_h, so_far)))
 
 
-def timing_traces(lines: Lines) -> list[go.Box]:
+def timing_traces(lines: Lines) -> list[Trace]:
     traces = []
     for index, (name, runs) in enumerate(lines.items()):
-        times = pd.concat([run.steps.loc[run.steps["solved"], "solve_s"] for run in runs])
-        traces.append(go.Box(y=times, name=as_text(name), marker={"color": colour(index), "size": 4}, showlegend=False))
+        times = pd.concat([run.steps.loc[run.steps["solved"], "solve_s"] for run in runs]).to_numpy()
+        look = {"marker": {"color": colour(index), "size": 4}, "showlegend": False}
+        traces.append({"type": "box", "y": times, "name": as_text(name)} | look)
     return traces
 
 
-def timing_figure(x_title: str) -> go.Figure:
-    return new_figure(
-        x_title,
-        "Time of one solve (s)",
-        xaxis_type="category",
-        yaxis={"type": "log", "dtick": "D2", "tickformat": "~g"},
-    )
+def timing_figure(x_title: str, traces: Sequence[Trace] = ()) -> Figure:
+    axis = {"type": "log", "dtick": "D2", "tickformat": "~g"}
+    return new_figure(x_title, "Time of one solve (s)", traces, xaxis={"type": "category"}, yaxis=axis)

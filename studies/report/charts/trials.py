@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import pandas as pd
-import plotly.graph_objects as go
 
-from studies.analysis import wording
+from studies.analysis import keys, wording
 from studies.analysis.comparison import MEASURES
-from studies.report.charts.style import BLUE, PALE, Chart, as_text, colour, new_figure
+from studies.report.charts.style import BLUE, PALE, as_text, bars, colour, new_figure
+from studies.report.panels import Chart, Figure, Trace
 from studies.result import Sweep
 
 _PLOTTED = ("wind_hosted_mw", "cost", "reserve_cost", "objective", "support_scenarios", "gap_pct", "wall_s")
@@ -26,26 +26,28 @@ def trial_charts(sweep: Sweep) -> Iterator[Chart]:
             yield Chart(measure, title.split(" (")[0], _CAPTION, _boxes(sweep, {"": runs[measure]}, title))
 
 
-def _boxes(sweep: Sweep, samples: dict[str, pd.Series], y_title: str) -> go.Figure:
+def _boxes(sweep: Sweep, samples: dict[str, pd.Series], y_title: str) -> Figure:
     """The last factor runs along the axis, and the others pick the colour."""
     factor, levels, groups = sweep.along_last_factor()
     places = levels.map(lambda text: as_text(wording.level(factor, text) or "base"))
-    traces: list[go.Box] = []
+    traces: list[Trace] = []
     for name, values in samples.items():
         for group, sample in values.groupby(groups, sort=False):
             label = as_text(", ".join(filter(None, [name, str(group)])))
             style = {"marker": {"color": colour(len(traces)), "size": 4}, "showlegend": bool(label)}
-            traces.append(go.Box(x=places[sample.index], y=sample, name=label, **style))
-    return new_figure(wording.axis_title(factor), y_title, traces, boxmode="group", xaxis_type="category")
+            traces.append(
+                {"type": "box", "x": list(places[sample.index]), "y": sample.to_numpy(float), "name": label} | style
+            )
+    return new_figure(keys.axis_title(factor), y_title, traces, boxmode="group", xaxis={"type": "category"})
 
 
 def plan_charts(sites: pd.DataFrame) -> Iterator[Chart]:
     if sites.empty:
         return
     names = [as_text(f"{name} (bus {bus})") for name, bus in zip(sites["name"], sites["bus"], strict=True)]
-    bars = [
-        go.Bar(x=names, y=sites["capacity_mw"], name="Allowed", marker_color=PALE),
-        go.Bar(x=names, y=sites["hosted_mw"], name="Hosted", marker_color=BLUE),
+    traces = [
+        bars("Allowed", names, sites["capacity_mw"].to_numpy(), PALE),
+        bars("Hosted", names, sites["hosted_mw"].to_numpy(), BLUE),
     ]
-    figure = new_figure("Site", "Wind (MW)", bars, barmode="overlay", xaxis_type="category", height=380)
+    figure = new_figure("Site", "Wind (MW)", traces, barmode="overlay", xaxis={"type": "category"}, height=380)
     yield Chart("sites", "Wind hosted by site", "Beside the most that each site was allowed.", figure, wide=True)

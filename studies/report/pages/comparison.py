@@ -1,93 +1,198 @@
-"""The report that sets several runs side by side."""
+"""The report that says what one or more runs changed against the first."""
 
-import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
 
+import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from grid.errors import InputError
-from sim import Result, load_result
-from sim.output.folder import read_summary
-from studies.analysis.accounts import EnergyPrices, net_cost
-from studies.analysis.wording import dollars, number, percent
+from grid.messages import duration, listed
+from opf.devices import COST_ITEMS
+from sim import Result
+from sim.recording.storage_warnings import cost_tolerance
+from studies.analysis.accounts import EnergyPrices
+from studies.analysis.wording import MISSING, cost_name, dollars, number, percent, plain
 from studies.report.charts import overlays
-from studies.report.charts.style import Chart, as_text, colour, new_figure, time_figure
-from studies.report.pages.document import Page
+from studies.report.charts.changes import Views, cost_changes, element_changes, same_elements, series_changes
+from studies.report.charts.style import as_text, bars, colour, new_figure, time_figure
+from studies.report.pages.summaries import total_cost
+from studies.report.panels import Chart, Page, Panel, Table, shown_if
+from studies.report.time_axis import TimeAxis
+from studies.report.view import RunView, lowest
+
+_LONGEST_SETTING = 160
 
 
-def _named(folders: Sequence[Path]) -> dict[str, Result]:
-    """Each by the part of its path that tells it from the others."""
-    for folder in folders:
-        summary = read_summary(folder)
-        if summary["command"] not in ("run", "solve"):
-            raise InputError(f"{folder}: only runs and solves can be compared; report this {summary['command']} alone")
-        if summary["status"] not in ("ok", "degraded"):
-            raise InputError(f"{folder}: there is no result to compare ({summary['message']}); leave it out")
-    paths = [folder.resolve() for folder in folders]
-    if len(set(paths)) < len(paths):
-        raise InputError(f"{max(paths, key=paths.count)}: this folder is named twice; name each once")
-    common = os.path.commonpath([path.parent for path in paths])
-    return {path.relative_to(common).as_posix(): load_result(path) for path in paths}
-
-
-def comparison_page(folders: Sequence[Path]) -> Page:
-    results = _named(folders)
-    first = next(iter(results.values()))
-    prices = EnergyPrices.closing(first)
-
-    def cost_of(result: Result) -> float:
-        """One set of prices for all that have the first's units, or equal shortfalls would be charged unequally."""
-        same_units = set(result.storage["name"]) == set(prices.excess.index)
-        return net_cost(result, prices if same_units else None)["net_cost"]
-
-    costs = pd.Series({name: cost_of(result) for name, result in results.items()})
-    (best, least), (second, next_least) = costs.sort_values(kind="stable").head(2).items()
-    margin = f"{dollars(next_least - least)} ({percent(100 * (next_least - least) / (abs(next_least) or 1))}) below"
-    lines = {name: [result] for name, result in results.items()}
-    extra = go.Bar(x=list(map(as_text, results)), y=costs - least, marker_color=list(map(colour, range(len(costs)))))
-    charts = [
-        Chart(
-            "net_cost",
-            "Net cost above the cheapest",
-            "Generation, unserved load, and the energy missing at the end.",
-            new_figure("Run", "Extra net cost ($)", [extra], xaxis_type="category"),
-        ),
-        Chart(
-            "energy",
-            "Stored energy",
-            "All units together.",
-            time_figure("Stored energy (MWh)", overlays.energy_traces(lines)),
-        ),
-        Chart("cost", "Cost", "Generation and unserved load.", time_figure("Cost ($/h)", overlays.cost_traces(lines))),
-        Chart(
-            "timing",
-            "Solve times",
-            "Every solve.",
-            overlays.timing_figure("Run").add_traces(overlays.timing_traces(lines)),
-        ),
-    ]
-    summaries = pd.DataFrame({name: result.summary for name, result in results.items()}).T
-    warnings = [f"{name} is degraded: {row['message']}" for name, row in summaries.iterrows() if row["status"] != "ok"]
-    loads = summaries["load_mwh"].astype(float)
-    if summaries["network"].nunique() > 1 or loads.max() - loads.min() > 1e-6 * loads.max():
-        warnings.insert(0, "These runs do not serve the same load, so their costs differ for that reason too.")
-    columns = {
-        "cost": "Generation ($)",
-        "unserved_mwh": "Unserved (MWh)",
-        "wind_curtailed_mwh": "Curtailed (MWh)",
-        "final_energy_mwh": "Stored at the end (MWh)",
-        "violation_h": "Outside limits (h)",
-        "wall_s": "Time (s)",
-    }
-    table = {"Run": list(results), "Net cost ($)": costs.map(number)} | {
-        title: summaries[key].map(number) for key, title in columns.items()
-    }
+def comparison_page(results: Mapping[str, Result]) -> Page:
+    for name, result in results.items():
+        if (command := result.summary["command"]) not in ("run", "solve"):
+            raise InputError(f"{name}: only runs and solves can be compared; report this {command} alone")
+        if result.summary["status"] not in ("ok", "degraded"):
+            raise InputError(f"{name}: there is no result to compare ({result.summary['message']}); leave it out")
+    views = {name: RunView(result) for name, result in results.items()}
+    first, *others = views
+    missing = _end_energy_costs(views)
+    costs = pd.Series({name: total_cost(view.summary) + missing[name] for name, view in views.items()})
+    changes = [_change(views, costs, name) for name in others]
     return Page(
-        subject=f"comparison of {len(results)} runs",
-        answer=f"“{best}” has the lowest net cost, {dollars(least)}, which is {margin} that of “{second}”.",
-        warnings=warnings,
-        charts=charts,
-        tables={"Runs": pd.DataFrame(table)},
+        subject=f"comparison of {listed(f'“{name}”' for name in others)} with “{first}”",
+        answer=changes[0] if len(others) == 1 else _cheapest(costs),
+        warnings=_warnings(views),
+        findings=[_cheapest(costs)] if len(others) == 1 else changes,
+        panels=[_totals(views, missing, costs), _settings(views), *_charts(views, missing, costs)],
+        footer="Net cost is the total cost, plus that of the stored energy that is missing at the end.",
+    )
+
+
+def _end_energy_costs(views: Views) -> dict[str, float]:
+    """One set of prices for all that have the first's units, or equal shortfalls would be charged unequally."""
+    first, costs = next(iter(views.values())), dict.fromkeys(views, 0.0)
+    for name, view in views.items():
+        if len(view.elements("storage")) and view.equipment:
+            priced = first if first.equipment and same_elements(first, view, "storage") else view
+            costs[name] = EnergyPrices.closing(priced.result).cost(view.result.storage)
+    return costs
+
+
+def _share(change: float, base: float) -> str:
+    return f" ({percent(100 * abs(change / base))})" if base else ""
+
+
+def _cheapest(costs: pd.Series) -> str:
+    (best, least), (second, next_least) = costs.sort_values(kind="stable").head(2).items()
+    if next_least - least <= cost_tolerance(abs(least)):
+        tied = listed(f"“{name}”" for name in costs.index[costs - least <= cost_tolerance(abs(least))])
+        return f"{tied} tie for the lowest net cost, {dollars(least)}, within the solver's tolerance."
+    margin = f"{dollars(next_least - least)}{_share(next_least - least, next_least)}"
+    return f"“{best}” has the lowest net cost, {dollars(least)}, which is {margin} below that of “{second}”."
+
+
+def _change(views: Views, costs: pd.Series, name: str) -> str:
+    first = next(iter(views))
+
+    def change(key: str) -> tuple[float, str]:
+        difference = views[name].summary[key] - views[first].summary[key]
+        return abs(difference), "more" if difference > 0 else "less"
+
+    extra = costs[name] - costs[first]
+    clauses = [f"costs {dollars(abs(extra))}{_share(extra, costs[first])} {'more' if extra > 0 else 'less'}"]
+    if abs(extra) <= cost_tolerance(abs(costs[first])):
+        clauses = ["costs the same"]
+    for key, least, words in (
+        ("unserved_mwh", 1e-3, lambda size, way: f"sheds {number(size)} MWh {way} load"),
+        ("violation_h", 1e-6, lambda size, way: f"spends {duration(size)} {way} outside limits"),
+        ("wind_curtailed_mwh", 0.05, lambda size, way: f"curtails {number(size)} MWh {way} wind and solar"),
+    ):
+        clauses += [words(*change(key))] * (change(key)[0] > least)
+    own, base = (views[key].summary.get("worst_trip_loading_pct") or 0 for key in (name, first))
+    trip = f" Just after a trip, a branch carries {percent(own, 0)} of its rating." * (own > max(base, 100) + 0.5)
+    return f"Against “{first}”, “{name}” {listed(clauses)}.{trip}"
+
+
+def _warnings(views: Views) -> list[str]:
+    first, warnings = next(iter(views.values())), []
+    loads = [view.step_h * view.steps.base_load_mw.fillna(view.steps.load_mw).sum() for view in views.values()]
+    if np.ptp(loads) > 1e-6 * max(map(abs, loads)):
+        warnings.append("These runs do not serve the same load, so their costs differ for that reason too.")
+    for name, view in views.items():
+        if unlike := [table for table in ("buses", "branches") if not same_elements(first, view, table)]:
+            warnings.append(
+                f"“{name}” has other {listed(unlike)} than the first run, so they are not compared one by one."
+            )
+        if view.missing:
+            warnings.append(
+                f"The network of “{name}” cannot be read, so its stored energy is not priced: {view.missing}"
+            )
+        if view.summary["status"] != "ok":
+            warnings.append(f"“{name}” is degraded: {view.summary['message']}")
+    return warnings
+
+
+def _totals(views: Views, missing: Mapping[str, float], costs: pd.Series) -> Table:
+    def figure(key: str) -> list[float]:
+        return [np.nan if view.summary.get(key) is None else view.summary[key] for view in views.values()]
+
+    def each(measure: Callable[[RunView], Any]) -> list[float]:
+        return list(map(measure, views.values()))
+
+    measures = {f"{cost_name(item)} ($)": (np.nan_to_num(figure(item)).tolist(), 0) for item in COST_ITEMS}
+    measures |= {
+        "Energy missing at the end ($)": (list(missing.values()), 0),
+        "Net cost ($)": (costs.tolist(), 0),
+        "Load (MWh)": (figure("load_mwh"), 1),
+        "Unserved load (MWh)": (figure("unserved_mwh"), 2),
+        "Losses (MWh)": (figure("losses_mwh"), 1),
+        "Renewables curtailed (MWh)": (figure("wind_curtailed_mwh"), 1),
+        "Storage discharged (MWh)": (figure("storage_discharged_mwh"), 1),
+        "Emissions (t)": (figure("emissions_t"), 1),
+        "Mean price ($/MWh)": (each(lambda view: view.run_price), 2),
+        "Congestion rent ($)": (figure("congestion_rent"), 0),
+        "Highest loading (%)": (figure("worst_loading_pct"), 1),
+        "Loading just after a trip (%)": (figure("worst_trip_loading_pct"), 1),
+        "Lowest voltage (p.u.)": (each(lambda view: lowest(view.values("buses", "vm_pu", "min").ravel(), 0)), 3),
+        "Time outside limits (h)": (figure("violation_h"), 2),
+    }
+
+    def written(value: float, decimals: int, sign: str = "") -> str:
+        value = round(value, decimals) + 0
+        return f"{value:{sign * bool(value)},.{decimals}f}".replace("-", "−") if np.isfinite(value) else MISSING
+
+    rows = []
+    for title, ((first, *others), decimals) in measures.items():
+        if np.nan_to_num([first, *others]).round(decimals).any():
+            pairs = [(written(value, decimals), written(value - first, decimals, "+")) for value in others]
+            rows.append([title, written(first, decimals), *(cell for pair in pairs for cell in pair)])
+    first, *others = views
+    columns = ["", first, *(title for name in others for title in (name, "Change"))]
+    return Table("totals", "Totals", "", pd.DataFrame(rows, columns=columns), len(others) > 1, totals=["Net cost ($)"])
+
+
+def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Each setting under the key that --set would use. An event is one setting."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        yield key, plain(value)
+    elif key.startswith("events."):
+        yield key, ", ".join(f"{name}: {plain(item)}" for name, item in value.items() if item not in (None, False))
+    else:
+        for name, item in value.items():
+            yield from _flattened(item, f"{key}.{name}".lstrip("."))
+
+
+def _settings(views: Views) -> Table:
+    """The keys that differ. Files are told apart by their content."""
+    columns = {}
+    for name, view in views.items():
+        with suppress(InputError):
+            hashes = {key: text[:8] for key, text in view.summary["input_hashes"].items() if key.startswith("inputs/")}
+            columns[name] = dict(_flattened(view.result.equipment.settings, "")) | {
+                f"Hash of {key}": text for key, text in hashes.items()
+            }
+    table = pd.DataFrame(columns).drop(index="report", errors="ignore").replace(["null", "[]"], np.nan).fillna(MISSING)
+    table = table[table.nunique(axis=1) > 1].map(
+        lambda text: text[:_LONGEST_SETTING] + "…" * (len(text) > _LONGEST_SETTING)
+    )
+    table.insert(0, "Key", table.index, allow_duplicates=True)
+    return Table("settings", "Settings that differ", "", table, wide=len(views) > 2)
+
+
+def _charts(views: Views, missing: Mapping[str, float], costs: pd.Series) -> Iterator[Panel]:
+    lines, time = {name: [view.result] for name, view in views.items()}, TimeAxis.of(v.result for v in views.values())
+    extra = bars("", list(map(as_text, views)), (costs - costs.min()).to_numpy(), list(map(colour, range(len(costs)))))
+    figure = new_figure("Run", "Extra net cost ($)", [extra], xaxis={"type": "category"})
+    differ = np.ptp(costs) > cost_tolerance(costs.abs().max())
+    yield Chart("net_cost", "Net cost above the cheapest", "", figure, place=shown_if(len(views) > 2 and differ))
+    yield from cost_changes(views, missing)
+    figure = time_figure(time, "Cost ($/h)", overlays.cost_traces(time, lines))
+    yield Chart("cost", "Cost", "All items together.", figure, place=shown_if(len(figure["data"][0]["x"]) > 2))
+    yield from element_changes(views)
+    yield from series_changes(views, time)
+    figure = time_figure(time, "Stored energy (MWh)", overlays.energy_traces(time, lines))
+    stores = any(view.summary["storage_capacity_mwh"] for view in views.values())
+    yield Chart("energy", "Stored energy", "All units together.", figure, place=shown_if(stores))
+    yield Chart(
+        "timing", "Solve times", "", overlays.timing_figure("Run", overlays.timing_traces(lines)), place="folded"
     )

@@ -1,33 +1,23 @@
 """One HTML file that needs nothing else: the answer, key figures, charts and tables."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import base64
+import gzip
+import json
+import re
+from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 from typing import Any
 
-import pandas as pd
+import numpy as np
 from plotly.offline import get_plotlyjs
 
-from studies.report.charts.style import Chart
+from studies.report.panels import MAX_ROWS, Chart, Page, Panel, Slider, Table
 
 GENERATOR = '<meta name="generator" content="gridhorizon">'
 # The browser itself then refuses any request that the page might make.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-
-
-@dataclass(frozen=True)
-class Page:
-    """What a report says. Every string is plain text."""
-
-    subject: str
-    answer: str
-    warnings: Sequence[str] = ()
-    findings: Sequence[str] = ()
-    key_figures: Mapping[str, str] = field(default_factory=dict)
-    charts: Sequence[Chart] = ()
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    footer: str = ""
+_FIGURE = re.compile(r"[–\-−+$\d.,:%± ]*|(\d[\d,]* (h|min|s) ?)+")
 
 
 def render(page: Page) -> str:
@@ -35,7 +25,13 @@ def render(page: Page) -> str:
     key_figures = "".join(
         f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in page.key_figures.items()
     )
-    tables = "".join(_table(title, table) for title, table in page.tables.items() if len(table))
+    shown, folded = (
+        "".join(_panel(panel) for panel in page.panels if panel.place == place) for place in ("shown", "folded")
+    )
+    if folded:
+        folded = (
+            f'<details><summary>The controller and its solver</summary><div class="panels">{folded}</div></details>'
+        )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -49,13 +45,13 @@ def render(page: Page) -> str:
 <body>
 <header>
 <p class="subject"><b>gridhorizon</b> {escape(page.subject)}</p>
-<h1 id="answer">{escape(page.answer)}</h1>
+<h1 id="answer" class="{"long" * (len(page.answer) > 170)}">{escape(page.answer)}</h1>
 {_bullets("warnings", page.warnings)}{_bullets("findings", page.findings)}
 </header>
 <main>
 <dl>{key_figures}</dl>
-{"".join(map(_chart, page.charts))}
-{tables}
+<div class="panels">{shown}</div>
+{folded}
 </main>
 <footer>{escape(page.footer)}</footer>
 <script>{get_plotlyjs() if page.charts else ""}</script>
@@ -70,30 +66,67 @@ def _bullets(kind: str, lines: Sequence[str]) -> str:
     return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 
+def _panel(panel: Panel) -> str:
+    caption = panel.caption
+    if isinstance(panel, Table) and panel.rows.empty:
+        return ""
+    if isinstance(panel, Table) and len(panel.rows) > MAX_ROWS:
+        caption += f" Only the first {MAX_ROWS} rows are shown; gridhorizon export writes the whole tables."
+    return (
+        f'<section class="{"wide" if panel.wide else "half"}" id="{escape(panel.name)}">'
+        f"<h2>{escape(panel.title)}</h2><p>{escape(caption)}</p>"
+        f"{_table(panel) if isinstance(panel, Table) else _chart(panel)}</section>\n"
+    )
+
+
+def _json(content: Any) -> str:
+    def plain(value: Any) -> Any:
+        array = np.asarray(value)
+        if array.dtype.kind == "f" and not (known := np.isfinite(array)).all():
+            array = np.where(known, array, None)  # type: ignore[call-overload]
+        return array.tolist()
+
+    text = json.dumps(content, default=plain, separators=(",", ":"), allow_nan=False)
+    return text.replace("<", "\\u003c")  # so that no label can close the script element
+
+
 def _chart(chart: Chart) -> str:
-    data = chart.figure.to_json().replace("<", "\\u003c")  # so that no label can close the script element
     return (
-        f'<section class="{"wide" if chart.wide else "half"}" id="{escape(chart.name)}">'
-        f"<h2>{escape(chart.title)}</h2><p>{escape(chart.caption)}</p>"
+        f"{_slider(chart.name, chart.slider) if chart.slider else ''}"
         f'<div class="plot" role="img" aria-label="{escape(chart.title)}"></div>'
-        f'<script type="application/json">{data}</script></section>\n'
+        f'<script type="application/json">{_json(chart.figure)}</script>'
     )
 
 
-def _table(title: str, table: pd.DataFrame) -> str:
-    head = "".join(f"<th>{escape(str(column))}</th>" for column in table.columns)
-    rows = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in table.itertuples(index=False))
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
+def _slider(name: str, slider: Slider) -> str:
+    """The frames are compressed, and the browser expands them."""
+    frames = gzip.compress(_json([vars(frame) for frame in slider.frames]).encode(), 3, mtime=0)
+    views = "".join(
+        f'<label><input type="radio" name="{escape(name)}" value="{escape(view)}"{" checked" * (at == 0)}>'
+        f"{escape(view)}</label>"
+        for at, view in enumerate(slider.views)
+    )
+    single = " hidden" * (len(slider.frames) == 1)
     return (
-        f'<section class="wide"><h2>{escape(title)}</h2><div class="rows">'
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div></section>\n"
+        f'<form class="controls" autocomplete="off"><button type="button"{single}>Play</button>'
+        f'<input type="range" aria-label="Time" max="{len(slider.frames) - 1}" value="{slider.start}"{single}>'
+        f'<output></output><span class="views">{views}</span><span class="note"></span>'
+        f'<script type="application/gzip">{base64.b64encode(frames).decode()}</script></form>'
     )
 
 
-def provenance(summary: Mapping[str, Any]) -> str:
-    seeds = summary.get("seeds") or [summary.get("seed")]
-    shown = ", ".join(map(str, seeds)) if len(seeds) <= 10 else f"{seeds[0]}, …, {seeds[-1]}"
-    return (
-        f"gridhorizon {summary.get('package_version')}, format {summary['format_version']}, "
-        f"seed{'s' * (len(seeds) > 1)} {shown}. The hashes of the inputs are in summary.json."
-    )
+def _column_kind(cells: Any) -> str:
+    """Figures are aligned to the right, and only prose is wrapped."""
+    return "figure" if all(map(_FIGURE.fullmatch, cells)) else "label" if max(map(len, cells)) <= 40 else "prose"
+
+
+def _table(table: Table) -> str:
+    cells = table.rows.head(MAX_ROWS).map(str)
+    sides = [f' class="{_column_kind(values)}"' for _, values in cells.items()]
+
+    def row(tag: str, texts: Any) -> str:
+        parts = (f"<{tag}{side}>{escape(str(text))}</{tag}>" for side, text in zip(sides, texts, strict=True))
+        return f'<tr class="{"total" * (texts[0] in table.totals)}">{"".join(parts)}</tr>'
+
+    body = "".join(row("td", texts) for texts in cells.itertuples(index=False))
+    return f'<div class="rows"><table><thead>{row("th", cells.columns)}</thead><tbody>{body}</tbody></table></div>'

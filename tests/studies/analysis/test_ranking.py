@@ -43,7 +43,7 @@ def test_a_capital_cost_chooses_among_sizes_that_save_the_same(tmp_path):
     sweep = gridhorizon.run_sweep(study, tmp_path, workers=1)
     assert sweep.variants["net_benefit"].tolist() == pytest.approx([320, 500, 500, 280, 380, 300], abs=0.01)
     assert sweep.variants["rank"].tolist() == [3, 1, 1, 3, 1, 2]
-    assert "the best is storage.units.0.power_mw 60, in a tie with storage.units.0.power_mw 100" in sweep.answer
+    assert "the best is battery power 60 MW, in a tie with battery power 100 MW" in sweep.answer
     assert not sweep.warnings and not sweep.losing
 
 

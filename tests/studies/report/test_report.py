@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import pytest
 
 import sim
@@ -16,10 +17,6 @@ from studies.report.charts.trials import trial_charts
 from tests.studies.small import write_base
 
 HOSTILE = '</script><img src=x onerror="window.hit=1"><b>&amp;</b> %{x}'
-BROWSER_FLAGS = (
-    "--disable-gpu --disable-quic --no-first-run --disable-sync "
-    "--disable-background-networking --disable-component-update"
-)
 
 
 @pytest.fixture(scope="module")
@@ -42,30 +39,6 @@ def troubled(tmp_path_factory):
         return sim.simulate(base, folder / "out", progress=lambda done, _: step.__setitem__(0, done))
 
 
-@pytest.fixture(scope="module")
-def open_page():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("there is no chromium on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=BROWSER_FLAGS.split())
-
-        def opened(path):
-            page, troubles = browser.new_page(offline=True), []
-            page.on("pageerror", troubles.append)
-            page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-            page.on("request", lambda request: request.url != path.as_uri() and troubles.append(request.url))
-            page.goto(path.as_uri(), timeout=120_000)
-            page.wait_for_selector("body[data-drawn=all]", timeout=120_000)
-            assert not troubles
-            assert page.locator(".plot:has(.trace, .hm)").count() == page.locator(".plot").count() > 0
-            assert page.evaluate("window.hit") is None and page.locator("img").count() == 0
-            return page
-
-        yield opened
-        browser.close()
-
-
 def trace(figure, name):
     return next(drawn for drawn in figure.data if drawn.name == name)
 
@@ -74,7 +47,7 @@ def test_a_runs_page_draws_offline_and_keeps_names_as_text(troubled, open_page):
     page = open_page(write_report(troubled.folder))
     assert f"cost ${troubled.steps.cost.sum():,.0f}" in page.inner_text("#answer")
     assert "162 MWh of load unserved" in page.inner_text("#answer")
-    assert HOSTILE in page.inner_text(".warnings") and HOSTILE in page.inner_text("table >> nth=0")
+    assert HOSTILE in page.inner_text(".warnings") and HOSTILE in page.inner_text("#events")
     assert HOSTILE in page.text_content("#dispatch .annotation-text >> nth=0")
 
 
@@ -96,24 +69,54 @@ def test_a_sweeps_page_switches_cases_and_keeps_their_names_as_text(swept, open_
 
 def test_a_runs_figures_show_its_tables(troubled):
     drawn, steps = figures(troubled), troubled.steps
-    names = "dispatch energy prices cost load_forecast wind_forecast gamma branches voltages timing"
-    assert list(drawn) == names.split()
+    released = [
+        "dispatch",
+        "energy",
+        "prices",
+        "cost",
+        "load_forecast",
+        "wind_forecast",
+        "gamma",
+        "branches",
+        "voltages",
+        "timing",
+    ]
+    assert set(released) < set(drawn)
     stack = sum(
         np.array(layer.y[:-1]) for layer in drawn["dispatch"].data if layer.stackgroup and layer.name != "Curtailed"
     )
     np.testing.assert_allclose(stack, steps.load_mw + steps.losses_mw, atol=1e-2)
     assert list(trace(drawn["energy"], "Stored").y) == [80, *steps.energy_mwh]
-    assert (
-        drawn["branches"].data[0].name == f"Branch {troubled.branches.branch[troubled.branches.loading_pct.idxmax()]}"
-    )
-    for figure in drawn.values():
-        assert figure.layout.xaxis.title.text.endswith("(h)") and figure.layout.yaxis.title.text.endswith(")")
-        assert list(trace(figure, "Fallback").x) == [3]
-        assert [(shape.x0, shape.x1) for shape in figure.layout.shapes if shape.type == "rect"] == [
-            (1, 2),
-            (5, 6),
-            (5, 6),
+    worst = troubled.branches.loc[troubled.branches.loading_pct.idxmax()]
+    assert drawn["branches"].data[0].name == f"Branch {worst.branch} ({worst.from_bus}–{worst.to_bus})"
+    assert set(trace(drawn["voltages"], "Limits").y[::3]) == {0.9, 1.1}
+    clock = [f"2024-07-06T{hour:02d}:00:00" for hour in range(7)]
+    for figure in map(drawn.get, released):
+        assert figure.layout.xaxis.type == "date" and figure.layout.yaxis.title.text.endswith(")")
+        assert list(trace(figure, "Fallback").x) == [clock[3]]
+        shaded = [
+            (clock.index(shape.x0), clock.index(shape.x1)) for shape in figure.layout.shapes if shape.type == "rect"
         ]
+        assert shaded == [(1, 2), (5, 6), (5, 6)]
+
+
+def test_the_maps_slider_shows_each_step_at_its_clock_time(troubled, open_page):
+    page = open_page(write_report(troubled.folder), width=390)
+
+    def drawn(name, part):
+        return page.evaluate(f"document.querySelector('#network .plot').data.find(t => t.name == '{name}').{part}")
+
+    assert page.inner_text("#network output") == "05:00" and "162 MW shed" in page.inner_text("#network .note")
+    assert len(drawn("Outage", "x")) == 2 and len(drawn("Blacked out", "x")) == 1
+    page.locator("#network [type=range]").fill("1")
+    page.check("#network [value=Voltage]")
+    page.locator("#network .cbtitle", has_text="Voltage").wait_for()
+    assert page.inner_text("#network output") == "01:00" and HOSTILE in page.inner_text("#network .note")
+    assert drawn("Voltage", "marker.color") == pytest.approx(list(troubled.buses.query("step == 1").vm_pu), abs=5e-4)
+    assert drawn("Outage", "x") == drawn("Storage", "x") and not drawn("Blacked out", "x")
+    assert page.locator("#timing .trace").count() == 0 and page.locator("#load_forecast").count() == 0
+    page.click("summary")
+    page.locator("#timing .trace").first.wait_for(state="attached")
 
 
 def test_a_sweeps_figures_show_its_tables(swept):
@@ -126,18 +129,21 @@ def test_a_sweeps_figures_show_its_tables(swept):
     line = trace(drawn["saving_pct_by_horizon_h"], "noise")
     np.testing.assert_allclose(line.y, rows["saving_pct"])
     np.testing.assert_allclose(line.y + line.error_y.array, rows["saving_pct_high"])
+    np.testing.assert_allclose(trace(drawn["saving_by_horizon_h"], "noise").y, rows["saving"])
     row = swept.runs.set_index("variant").loc["perfect, horizon 6 h, γ schedule"].iloc[0]
     own, bare = (sim.load_result(swept.folder / row[key]).steps.cost for key in ("folder", "no_storage_folder"))
     np.testing.assert_allclose(trace(drawn["hourly_saving_by_horizon_h"], "6 h").y[:-1], 100 * (1 - own / bare))
 
 
-def test_three_hundred_units_draw_no_more_than_one(tmp_path):
+def test_three_hundred_units_draw_no_more_than_forty(tmp_path):
     def points(count):
-        fleet = {"units": {"count": count, "power_mw": [0.1, 0.2], "energy_mwh": [0.5, 1]}}
-        result = sim.simulate(write_base(tmp_path, storage=fleet), overrides={"time.duration_h": 2})
-        return sum(len(drawn.y) for figure in figures(result).values() for drawn in figure.data)
+        fleet = {
+            "units": {"count": count, "power_mw": [30 / count, 60 / count], "energy_mwh": [150 / count, 300 / count]}
+        }
+        drawn = figures(sim.simulate(write_base(tmp_path, storage=fleet), overrides={"time.duration_h": 2}))
+        return sum(len(line.y) for name, figure in drawn.items() for line in figure.data if name != "network")
 
-    assert points(300) == points(1)
+    assert points(300) == points(40)
 
 
 def test_a_comparison_names_the_cheapest_and_warns_of_another_load(swept, troubled, tmp_path):
@@ -192,7 +198,7 @@ def test_repeated_trials_are_box_plots_and_count_the_bounds_that_fail(tmp_path):
     runs.to_parquet(tmp_path / "runs.parquet")
     sweep = Sweep(tmp_path, {"job_command": "plan", "variants": variants, "factors": {key: ["10", "100"]}})
     assert "wind hosted goes from 950 MW to 650 MW" in sweep.answer and "in 5 of 6 trials" in sweep.answer
-    drawn = {chart.name: chart.figure for chart in trial_charts(sweep)}
+    drawn = {chart.name: go.Figure(chart.figure) for chart in trial_charts(sweep)}
     measured = trace(drawn["violation"], "Measured")
     assert (measured.type, list(measured.x)) == ("box", ["10"] * 3 + ["100"] * 3)
     np.testing.assert_allclose(measured.y, [20, 60, 10, 1, 2, 3])
