@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers import SetPoints
+from grid.arrays import Complexes
 from grid.limits import extremes, limit_excesses, loading_pct
 from opf.devices import from_each_kind
 from opf.model.named import Values
@@ -49,16 +50,15 @@ class Trips:
                 networks=(replace(network, generators=fleet),),
                 storage_available=storage_available(events, len(actual.storage), now_h, now_h)[None],
             )
-            self.coming = _figures(plant.request(after, points))
+            self.coming = _figures(plant.request(after, points), plant.state["voltage_pu"])
 
 
-def _figures(request: Request) -> Values:
+def _figures(request: Request, before_pu: Complexes) -> Values:
     """If the set-points give no state, the figures are those of the point at which the voltage collapses."""
-    assert request.last_voltage_pu is not None
     if (state := find_state(request)) is None and (loaded := _without_idle_islands(request)) is not None:
         request, state = loaded, find_state(loaded)
     problem = request.problem
-    dispatch = one_step(state or continued(request, request.last_voltage_pu)[0])
+    dispatch = one_step(state or continued(request, before_pu)[0])
     dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.settled(dispatch)))
     network, voltage = problem.network, dispatch.voltage_pu[0]
     excesses = limit_excesses(network, voltage)
