@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from controllers.attempts import attempt
+from controllers.attempts import solve_in_turn
 from controllers.days import elastic_goal, return_goals
 from controllers.decision import Decision, State
 from controllers.observation import Observation, System
@@ -26,6 +26,7 @@ from opf.devices.reserves import ReserveKind
 from opf.model.named import Values
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem, Terminal
+from opf.model.soft import SoftLimits
 from opf.model.solution import Solution
 from scenarios.config.root import Config
 from scenarios.series import SAME_TIME_H
@@ -45,6 +46,7 @@ class Committer:
         self.options = CommitmentOptions(network, self.settings.gap, self.settings.time_limit_s)
         self.step_h = self._whole_steps(self.settings.step_min / 60)
         self._fast = self.data.decided & self.data.fast_start & ~self.data.must_run & self.settings.fast_start
+        self._soft = system.soft_limits or SoftLimits.relative_to(system.shortage.lost_load_price)
         self._rows: list[Values] = []  # of the `commitments` table, until the loop takes them
         self._wanted = Schedule(np.zeros(2), np.ones((1, len(self.data.decided)), bool))
         self._outlook: Values = {}  # the daily commitment's edges, and its losses and stored energy in each step
@@ -68,10 +70,12 @@ class Committer:
         now, plan, is_urgent, may_stop = observation.now_h, decision.plan, False, False
         if plan is not None and np.array_equal(plan.edges_h, observation.edges_h):
             problem = self.system.problem(observation, forecast)
-            troubled = is_troubled(problem, plan.dispatch, self.system.settings.method != "dc")
-            if self.system.settings.method == "dc":
-                troubled |= _spare_mw(problem, plan.dispatch.p_mw) < self._losses(plan.edges_h) * plan.load_mw
-            if not troubled.any():
+            troubled = is_troubled(problem, plan.dispatch) or any(each.violations for each in decision.attempts[-1:])
+            if self.system.settings.method == "dc":  # its plan leaves the losses to the plant
+                troubled |= bool(
+                    (_spare_mw(problem, plan.dispatch.p_mw) < self._losses(plan.edges_h) * plan.load_mw).any()
+                )
+            if not troubled:
                 return None
             surplus = plan.dispatch.surplus_mw.sum(axis=1) > NEGLIGIBLE_MW
             is_urgent, may_stop = plan.dispatch.unserved_mva[0].real.sum() > NEGLIGIBLE_MW, bool(surplus.any())
@@ -178,17 +182,14 @@ class Committer:
             networks = replace(forecast, commitment=self._kept(schedule(on), observation, forecast)).networks(edges)
             return replace(available, networks=networks, terminal=Terminal(goals=goals))
 
-        return AcCheck(search, available, dispatch_problem, self._solve_in_ac).cured(first)
+        return AcCheck(search, available, dispatch_problem, self._solve_in_ac, self._soft).cured(first)
 
     def _solve_in_ac(self, problem: HorizonProblem) -> Solution | str:
         """The solution, or why there is none."""
-        settings = self.system.settings
-        options = SolveOptions("acqp", "flat", threads=settings.threads)
-        for start in ("flat", "socp"):
-            solution, fault = attempt(methods.solve, problem, replace(options, start=start), None)
-            if solution is not None and not fault:
-                return solution
-        return fault
+        system = replace(self.system, soft_limits=self._soft, always_soft=False)
+        options = SolveOptions("acqp", "flat", threads=system.settings.threads)
+        tries = solve_in_turn(system, methods.solve, problem, options, None)
+        return tries.solution or tries.message
 
     def _estimated_losses(self, horizon: HorizonProblem) -> Floats:
         if self.settings.loss_fraction is not None:

@@ -12,19 +12,18 @@ from time import perf_counter
 import numpy as np
 
 from grid.arrays import Bools, Floats
-from grid.limits import limit_excesses
 from opf.commitment.problem import Commitment
 from opf.commitment.search import Search
 from opf.commitment.statuses import shifted
 from opf.devices import KINDS, from_each_kind, itemised_cost, united
 from opf.model.problem import HorizonProblem
+from opf.model.soft import SoftLimits
 from opf.model.solution import Dispatch, Solution
 
 _TROUBLES = united(kind.TROUBLES for kind in KINDS)
 _TROUBLE_MW = 1e-3
-_BROKEN_PU = 2e-5
 _MOST_CURES = 8
-_FREE_CURES = 3  # after these, a unit that a cure has added stays, so that the cures cannot go round in a circle
+_FREE_CURES = 3  # after these, or in a large problem, a cure only adds units, so that cures cannot go in a circle
 _ANY_COST_MWH = 100.0  # a cure for shedding or a broken limit is worth at least this much lost load
 _MILD = 10.0  # a cure for any other trouble is worth this many times its price
 _USELESS = 0.01  # of what one MVA is worth at the best bus
@@ -38,22 +37,14 @@ class Checked:
     message: str = ""
 
 
-def broken_pu(problem: HorizonProblem, dispatch: Dispatch) -> Floats:
-    """(steps,) the sum of the amounts by which voltages, flows and angles are beyond their limits."""
-    found = (limit_excesses(*state) for state in zip(problem.networks, dispatch.voltage_pu, strict=True))
-    parts = (np.concatenate([beyond.voltage_pu, beyond.rating_pu, beyond.angle_rad]) for beyond in found)
-    return np.array([part[part > _BROKEN_PU].sum() for part in parts])
-
-
 def _troubles(problem: HorizonProblem, dispatch: Dispatch) -> dict[str, Bools]:
     totals = from_each_kind(problem, lambda kind: kind.totals(dispatch))
     return {column: totals[column] > _TROUBLE_MW for column in _TROUBLES if column in totals}
 
 
-def is_troubled(problem: HorizonProblem, dispatch: Dispatch, in_ac: bool) -> Bools:
-    """(steps,) whether a plan sheds load, spills output, lacks reserve or, `in_ac`, breaks a limit of the network."""
-    troubled = np.any(list(_troubles(problem, dispatch).values()), axis=0)
-    return troubled | (broken_pu(problem, dispatch) > 0) if in_ac else troubled
+def is_troubled(problem: HorizonProblem, dispatch: Dispatch) -> bool:
+    """Whether a plan sheds load, spills output or lacks reserve."""
+    return bool(np.any(list(_troubles(problem, dispatch).values())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +55,7 @@ class AcCheck:
     )
     dispatch_problem: Callable[[Bools], HorizonProblem]  # the same under a schedule
     solve: Callable[[HorizonProblem], Solution | str]  # or why it failed
+    soft: SoftLimits  # those that `solve` falls back on
 
     def cured(self, first: Commitment) -> Checked:
         """The first schedule that passes. Failing that, the one with the least trouble."""
@@ -85,9 +77,9 @@ class AcCheck:
                 break
             if not self._add_cuts(found, solution, dollars, severe):
                 break
-            if checks > _FREE_CURES and not solution.dispatch.surplus_mw.max(initial=0) > _TROUBLE_MW:
-                self.search.keep_on(found.on)
-            earlier, found = found, self.search.run(near=found.on)
+            earlier, spills = found, solution.dispatch.surplus_mw.max(initial=0) > _TROUBLE_MW
+            only_adds = not spills and (self.search.is_large or checks > _FREE_CURES)
+            found = self.search.add_to(found.on) if only_adds else self.search.run()
             if np.array_equal(found.on, earlier.on):
                 break
         return Checked(best, first, checks, message)
@@ -113,13 +105,12 @@ class AcCheck:
         return dollars + broken, new["unserved_mw"] | (broken > 0)
 
     def _price_of_broken_limits(self, problem: HorizonProblem, solution: Solution) -> Floats:
-        assert problem.shortage is not None
-        return (
-            broken_pu(problem, solution.dispatch)
-            * problem.shortage.lost_load_price
-            * problem.network.base_mva
-            * problem.step_h
-        )
+        """(steps,) the solution's penalty, shared out by the size and the price of each violation."""
+        soft, shares = self.soft, np.zeros(problem.steps)
+        prices = {"pu": soft.voltage_price, "deg": soft.angle_price, "MVA": soft.overload_price}
+        for each in solution.violations:
+            shares[each.step] += problem.step_h[each.step] * each.size * prices.get(each.unit, soft.ramp_price)
+        return shares * solution.violation_penalty / (shares.sum() or 1)
 
     def _add_cuts(self, found: Commitment, solution: Solution, dollars: Floats, severe: Bools) -> bool:
         """One for each troubled step of the commitment. Returns whether any unit could help."""

@@ -18,6 +18,8 @@ from opf.convex.cones import sparse_rows, widened
 # A coefficient and its columns. Axes of the columns beyond those of the rows are summed over.
 Term = tuple[Floats | float, Ints]
 _STATUS = highspy.HighsModelStatus
+_WHOLE = 1e-5
+_CHEAP = 0.2  # of what a dive tolerates
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,6 @@ class Answer:
     objective: float = np.inf
     bound: float = -np.inf  # on the program as it was solved, with any columns fixed
     infeasible: bool = False
-    reduced_costs: Floats | None = None  # of an LP
 
 
 class Milp:
@@ -35,6 +36,7 @@ class Milp:
         self.lower, self.upper, self.cost = np.zeros((3, 0))
         self.integer = np.zeros(0, bool)
         self._rows: list[tuple[csr_array, Floats, Floats]] = []
+        self._relaxed: Any = None  # HiGHS, at the optimum of the last relaxation
         self._basis: highspy.HighsBasis | None = None
 
     @property
@@ -72,7 +74,7 @@ class Milp:
 
     def solve_relaxed(self, deadline: float) -> Answer:
         """Without integrality, from the basis of the last such solve."""
-        highs = self._loaded(self.lower, self.upper, np.zeros(self.width, bool))
+        self._relaxed = highs = self._loaded(self.lower, self.upper, np.zeros(self.width, bool))
         if (basis := self._basis) is not None:
             basic, at_bound = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
             basis.row_status += [basic] * (highs.getNumRow() - len(basis.row_status))
@@ -80,6 +82,35 @@ class Milp:
             highs.setBasis(basis)
         answer = _run(highs, deadline, is_mixed=False)
         self._basis = None if answer.x is None else highs.getBasis()
+        return answer
+
+    def dive(self, relaxed: Answer, columns: Ints, tolerated: float, deadline: float) -> Answer:
+        """Make (steps, units) binaries whole, from the last relaxation, beginning with the units nearest to 1.
+
+        They are rounded up, in batches that grow for as long as that costs little. A single unit is rounded down
+        instead if rounding it up costs more than `tolerated`, and more than that does.
+        """
+        highs, answer, batch = self._relaxed, relaxed, 1
+
+        def bounded(chosen: Ints, lower: float, upper: float) -> Answer:
+            every = np.ones(len(chosen))
+            highs.changeColsBounds(len(chosen), chosen.astype(np.int32), lower * every, upper * every)
+            return _run(highs, deadline, is_mixed=False)
+
+        while answer.x is not None:
+            part = np.where(answer.x[columns] < 1 - _WHOLE, answer.x[columns], 0)
+            top = part.max(axis=0)
+            if not len(units := np.argsort(-top, kind="stable")[: min(batch, (top > _WHOLE).sum())]):
+                break
+            chosen = columns[:, units][part[:, units] > top[units] - _WHOLE / 2]
+            before, answer = answer.objective, bounded(chosen, 1, 1)
+            if answer.objective <= before + _CHEAP * tolerated:
+                batch = 2 * len(units)
+            elif len(units) > 1:
+                answer, batch = bounded(chosen, 0, 1), max(len(units) // 4, 1)
+            elif answer.objective > before + tolerated:
+                down = bounded(chosen, 0, 0)
+                answer = down if down.objective < answer.objective else bounded(chosen, 1, 1)
         return answer
 
     def solve(
@@ -93,9 +124,9 @@ class Milp:
         highs = self._loaded(lower, upper, integer)
         for name, value in options.items():
             highs.setOptionValue(name, value)
-        if start is not None and len(start) == self.width:
+        if start is not None:
             solution = highspy.HighsSolution()
-            solution.col_value = start.tolist()
+            solution.col_value = np.pad(start, (0, self.width - len(start))).tolist()
             highs.setSolution(solution)
         return _run(highs, deadline, bool(integer.any()))
 
@@ -115,8 +146,9 @@ class Milp:
 def _run(highs: Any, deadline: float, is_mixed: bool) -> Answer:
     if (seconds := deadline - perf_counter()) <= 0:
         return Answer(None)
-    highs.setOptionValue("time_limit", seconds)
-    highs.cbMipInterrupt += lambda _: None  # Python sees Ctrl-C only while it runs
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+    if is_mixed:
+        highs.cbMipInterrupt += lambda _: None  # Python sees Ctrl-C only while it runs
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
@@ -125,7 +157,7 @@ def _run(highs: Any, deadline: float, is_mixed: bool) -> Answer:
     if not is_mixed:
         if status != _STATUS.kOptimal:
             return Answer(None)
-        return Answer(np.array(solution.col_value), objective, objective, reduced_costs=np.array(solution.col_dual))
+        return Answer(np.array(solution.col_value), objective, objective)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Answer(None, bound=info.mip_dual_bound)
     return Answer(np.array(solution.col_value), objective, info.mip_dual_bound)

@@ -1,7 +1,8 @@
 """The search for a schedule within the gap.
 
-HiGHS is slow to find good schedules by itself. The LP relaxation is nearly integral, so a small MILP near it finds one
-first. Often that is already within the gap of the LP's bound.
+The LP relaxation's bound is usually within the gap of the optimum, but HiGHS is slow to find a schedule as good as that.
+So the relaxation is rounded, and that schedule is improved by small MILPs, each over a window of steps. The whole MILP is
+solved only if the gap is still open.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,10 @@ from opf.commitment.formulation import Formulation
 from opf.commitment.milp import Answer
 from opf.commitment.problem import Commitment, CommitmentOptions, CommitmentProblem
 
-_INTEGRAL = 1e-6
 _FEW_BINARIES = 150  # HiGHS needs no help with these
-_NODES_NEARBY = 200
+_WINDOW_STEPS = 16
+_NO_EXTRAS = {"mip_heuristic_run_feasibility_jump": False}  # its schedules are far worse than a rounded relaxation
+_QUICKLY = {"mip_max_nodes": 50, "mip_allow_restart": False, "mip_heuristic_run_root_reduced_cost": False}
 
 
 def commit(problem: CommitmentProblem, options: CommitmentOptions) -> Commitment:
@@ -34,18 +36,21 @@ class Search:
         self._on = on[:, problem.decided]
         self._bound = -np.inf
 
-    def run(self, near: Bools | None = None) -> Commitment:
-        """With `near`, a large problem is searched only around that schedule, which is quick but proves less."""
+    @property
+    def is_large(self) -> bool:
+        return bool((self.milp.lower[self._on] < self.milp.upper[self._on]).sum() > _FEW_BINARIES)
+
+    def run(self) -> Commitment:
         relaxed = self._keeping_limits(lambda: self.milp.solve_relaxed(self.deadline), integral=False)
         if relaxed.x is None:
             return self._result(relaxed, proved=False)
-        self._bound, best = max(self._bound, relaxed.bound), Answer(None)
-        if (self.milp.lower[self._on] < self.milp.upper[self._on]).sum() > _FEW_BINARIES:
-            best = self._nearby(relaxed.x, near)
-            if near is not None and best.x is not None:
-                return self._result(best, proved=True)
+        self._bound, best, gap = max(self._bound, relaxed.bound), Answer(None), self.options.gap
+        if self.is_large:
+            rounded = self.milp.dive(relaxed, self._on, gap / 5 * abs(relaxed.objective), self.deadline)
+            if rounded.x is not None:
+                best = self._improved(self._dispatched(rounded.x))
         while not self._within_gap(best):
-            found = self.milp.solve(self.deadline, start=best.x, mip_rel_gap=self.options.gap)
+            found = self.milp.solve(self.deadline, start=best.x, mip_rel_gap=gap, **_NO_EXTRAS, **self._target)
             self._bound = max(self._bound, found.bound)
             if found.x is None:
                 return self._result(found if best.x is None else best, proved=False)
@@ -56,8 +61,14 @@ class Search:
             best = min(best, repaired, key=lambda answer: answer.objective)
         return self._result(best, self._within_gap(best))
 
-    def keep_on(self, on: Bools) -> None:
-        self.milp.lower[self._on[on[:, self.formulation.problem.decided]]] = 1
+    def add_to(self, on: Bools) -> Commitment:
+        """The best schedule that is quickly found by adding to a given one. Nothing is proved of it."""
+        kept = self._on[on[:, self.formulation.problem.decided]]
+        options = _NO_EXTRAS | _QUICKLY | {"mip_rel_gap": self.options.gap / 2}
+        found = self.milp.solve(self.deadline, (kept, np.ones(len(kept))), **options)
+        if found.x is not None and self._add_broken_limits(found.x, integral=True):
+            found = self._dispatched(found.x)
+        return self._result(found, proved=True)
 
     def _within_gap(self, answer: Answer) -> bool:
         allowed = (self.options.gap + 1e-9) * abs(answer.objective) + 1e-5
@@ -77,16 +88,25 @@ class Search:
         fixed = self._on.ravel(), x[self._on].ravel().round()
         return self._keeping_limits(lambda: self.milp.solve(np.inf, fixed, mip_rel_gap=self.options.gap / 5))
 
-    def _nearby(self, relaxed: Floats, near: Bools | None) -> Answer:
-        """The best schedule that differs from the relaxation only for units that it leaves fractional."""
-        on = relaxed[self._on]
-        target = on.round() if near is None else near[:, self.formulation.problem.decided]
-        settled = np.broadcast_to((abs(on - target) < _INTEGRAL).all(axis=0), on.shape)
-        fixed = self._on[settled], on[settled].round()
-        found = self.milp.solve(self.deadline, fixed, mip_rel_gap=self.options.gap / 2, mip_max_nodes=_NODES_NEARBY)
-        if found.x is None or not self._add_broken_limits(found.x, integral=True):
-            return Answer(found.x, found.objective)
-        return self._dispatched(found.x)
+    @property
+    def _target(self) -> dict[str, float]:
+        """HiGHS may stop at a cost that is within the gap of our bound, even if its own bound is lower."""
+        return {"objective_target": self._bound + self.options.gap * abs(self._bound)}
+
+    def _improved(self, best: Answer) -> Answer:
+        """One pass over windows that overlap by half, with the statuses outside each held as they are."""
+        steps = np.arange(len(self._on))
+        last = len(steps) - _WINDOW_STEPS
+        for first in np.linspace(last, 0, max(-(-2 * last // _WINDOW_STEPS) + 1, 0) * (last > 0)).round():
+            if best.x is None or self._within_gap(best):
+                break
+            held = self._on[(steps < first) | (steps >= first + _WINDOW_STEPS)].ravel()
+            options = _NO_EXTRAS | _QUICKLY | self._target | {"mip_rel_gap": self.options.gap / 5}
+            found = self.milp.solve(self.deadline, (held, best.x[held].round()), best.x, **options)
+            if found.x is not None and self._add_broken_limits(found.x, integral=True):
+                found = self._dispatched(found.x)
+            best = min(best, found, key=lambda answer: answer.objective)
+        return best
 
     def _result(self, best: Answer, proved: bool) -> Commitment:
         formulation, late = self.formulation, perf_counter() >= self.deadline

@@ -167,12 +167,17 @@ def issued_series(table: TimedTable, values: Floats, clock: Clock, config: Confi
         other = table.table.rows[order[repeated[0]]]
         raise table.table.fault(order[repeated[0] + 1], f"row {other} has the same time and issue; keep one of them")
     series = IssuedSeries(issued[order], starts[order], values[order], row_h)
+    commits_h = 0.0
     for step in range(config.time.steps):
         now_h, end_h = step * config.time.step_h, (step + config.horizon_steps(step)) * config.time.step_h
-        issue_h = config.forecast.latest_issue_h(now_h, config.time.step_h)
+        issue_h, key = config.forecast.latest_issue_h(now_h, config.time.step_h), "controller.horizon_h"
+        if config.unit_commitment is not None and now_h > commits_h - ROUNDING_H:
+            commits_h = config.unit_commitment.next_commitment_h(now_h, config.time.step_h)
+            if (interval_end_h := min(commits_h, config.time.duration_h)) > end_h:
+                end_h, key = interval_end_h, "unit_commitment.interval_h"
         known = series.known_at(issue_h)
         if known is None or known.edges_h[-1] < end_h - ROUNDING_H:
             missing = when(clock, table, issue_h if known is None else known.edges_h[-1])
             cause = f"nothing issued by {when(clock, table, issue_h)} forecasts {missing}, which a horizon needs"
-            raise InputError(f"{table.table.label}: {cause}. Add that forecast, or shorten controller.horizon_h")
+            raise InputError(f"{table.table.label}: {cause}. Add that forecast, or shorten {key}")
     return series
