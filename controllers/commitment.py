@@ -79,7 +79,8 @@ class Committer:
                 return None
             surplus = plan.dispatch.surplus_mw.sum(axis=1) > NEGLIGIBLE_MW
             is_urgent, may_stop = plan.dispatch.unserved_mva[0].real.sum() > NEGLIGIBLE_MW, bool(surplus.any())
-        if now < self._quiet_until_h - SAME_TIME_H and not is_urgent:
+        just_reviewed = any(row["kind"] == "fast_start" for row in self._rows) and not may_stop
+        if just_reviewed or (now < self._quiet_until_h - SAME_TIME_H and not (is_urgent or self._rows)):
             return None
         forecast = replace(forecast, commitment=None)
         return self.decide(observation, forecast) if self._review(observation, forecast, may_stop) else None
@@ -100,7 +101,9 @@ class Committer:
         self._outlook = {"edges_h": edges, "losses": self._estimated_losses(horizon)}
         must_run = np.broadcast_to(self.data.must_run, (horizon.steps, len(self.data.must_run)))
         problem = self._problem(observation, forecast, horizon, self.data.decided, must_run)
-        problem = replace(problem, headroom_mw=settings.headroom_fraction * _load_mw(horizon))
+        outages = () if system.security is None else system.security.requirement.outages
+        may_trip = tuple(outage.index for outage in outages if outage.kind == "generator")
+        problem = replace(problem, headroom_mw=settings.headroom_fraction * _load_mw(horizon), may_trip=may_trip)
         checked = self._solve(problem, observation, forecast, lambda on: Schedule(edges, on))
         found, message = checked.commitment, ""
         if found.dispatch is None:

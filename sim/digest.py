@@ -62,9 +62,20 @@ def _operation(summary: Summary) -> list[tuple[str, str]]:
         discharged = summary["storage_discharged_mwh"]
         ends = f"from {summary['initial_energy_mwh']:,.1f} to {summary['final_energy_mwh']:,.1f} MWh"
         lines.append(("Storage cycled", f"{discharged:,.1f} MWh ({discharged / capacity:.2f} cycles); stored {ends}"))
+    if "commitments" in summary or summary["method"] == "milp":
+        lines.append(("Commitment", _commitment(summary)))
     if "shunt_switchings" in summary:
         lines.append(("Shunts switched", f"{summary['shunt_switchings']} times"))
     return [*lines, ("Worst violation", _violations(summary)), *_trips(summary)]
+
+
+def _commitment(summary: Summary) -> str:
+    text = f"starts and stops cost ${summary['startup_cost'] + summary['shutdown_cost']:,.2f}"
+    if summary.get("commitment_gap") is not None:
+        text += f"; the gap was at most {summary['commitment_gap']:.2%}"
+    if summary.get("ac_added_unit_h"):
+        text += f"; the AC check added {summary['ac_added_unit_h']:g} unit-hours for ${summary['ac_added_cost']:,.2f}"
+    return text
 
 
 def _trips(summary: Summary) -> list[tuple[str, str]]:

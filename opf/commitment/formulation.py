@@ -187,11 +187,14 @@ class Formulation:
         short, long = (_MARGIN_SHARE * price * self.base * horizon.step_h for price in prices)
         lacking = milp.add_columns((headroom + up > 0) & (shortage is not None), 0, headroom + up, short)
         excess = milp.add_columns((down > 0) & (shortage is not None), 0, down, long)
-        spare = self.outputs.add_rows(milp, headroom > 0)
+        spare = self.outputs.add_rows(milp, (headroom > 0) | bool(problem.may_trip))
 
         fixed = np.where((~problem.decided & ~horizon.network.is_converter)[:, None], self.layout["p_mw"], -1)
-        room = total(cones.upper - self._offset, fixed).sum(axis=1)
-        milp.add_rows(headroom > 0, [*spare, (-1.0, self._pieces_of(fixed)), (1.0, lacking)], lower=headroom - room)
+        room = total(cones.upper - self._offset, fixed)
+        in_all = [*spare, (-1.0, self._pieces_of(fixed))]
+        milp.add_rows(headroom > 0, [*in_all, (1.0, lacking)], lower=headroom - room.sum(axis=1))
+        if problem.may_trip:
+            self._add_cover_for_trips(spare, in_all, room.sum(axis=1), total(cones.upper, fixed), short)
 
         plain = np.pad(np.ones(len(program.lower), bool), (0, len(cones.linear) - len(program.lower)))
         plain &= self._owner < 0
@@ -207,6 +210,22 @@ class Formulation:
         milp.add_rows(every, [*self.outputs.capacity(), *supply], lower=demand + headroom + up - most)
         spilled: list[Term] = [(-1.0, self.columns("surplus_mw")), (-1.0, giving[1]), (-1.0, excess)]
         milp.add_rows(every, [(self.outputs.lower, self.statuses.on), *spilled], upper=demand - down - least)
+
+    def _add_cover_for_trips(
+        self, spare: list[Term], in_all: list[Term], room: Floats, fixed_most: Floats, price: Floats
+    ) -> None:
+        """The other generators have the spare capacity to replace any one that may trip."""
+        milp, outputs, every = self.milp, self.outputs, np.ones(self.horizon.steps, bool)
+        cover = milp.add_columns(every)
+        milp.add_rows(every, [*in_all, (-1.0, cover)], -room, -room)
+        lacking = milp.add_columns(every & (self.horizon.shortage is not None), cost=price)
+        self.steering.append(lacking[lacking >= 0])
+        own: list[Term] = [*spare, (outputs.lower, self.statuses.on), (1.0, outputs.pieces)]
+        shared = [(1.0, np.broadcast_to(columns[:, None], fixed_most.shape)) for columns in (cover, lacking)]
+        tripped = np.isin(np.arange(fixed_most.shape[1]), self.problem.may_trip) & (
+            outputs.available | (fixed_most > 0)
+        )
+        milp.add_rows(tripped, [*shared, *((-size, columns) for size, columns in own)], lower=fixed_most)
 
     def _add_voltage_sources(self) -> None:
         """Wind and storage cannot hold a voltage, so an island without a running generator loses all its load."""

@@ -114,7 +114,11 @@ class Milp:
         return answer
 
     def solve(
-        self, deadline: float, fixed: tuple[Ints, Floats] | None = None, start: Floats | None = None, **options: Any
+        self,
+        deadline: float,
+        options: dict[str, float],
+        fixed: tuple[Ints, Floats] | None = None,
+        start: Floats | None = None,
     ) -> Answer:
         """With some columns `fixed` at values, and from the feasible point `start`. `options` are HiGHS's."""
         lower, upper = self.lower.copy(), self.upper.copy()

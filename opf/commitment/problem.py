@@ -26,6 +26,7 @@ class CommitmentProblem:
     swing_up_mw: Floats | float = 0.0  # (steps,) how far load less renewables rises above its mean within the step
     swing_down_mw: Floats | float = 0.0  # (steps,) how far load falls below its mean
     moves_mw: tuple[Floats, Floats] | None = None  # the greatest rise and fall into each step, if not by the ramp rule
+    may_trip: tuple[int, ...] = ()  # generators that the others must be able to replace, one at a time
     holds_voltage: bool = True  # whether each island with load needs a running generator
 
 

@@ -1,7 +1,7 @@
 """The search for a schedule within the gap.
 
-The LP relaxation's bound is usually within the gap of the optimum, but HiGHS is slow to find a schedule as good as that.
-So the relaxation is rounded, and that schedule is improved by small MILPs, each over a window of steps. The whole MILP is
+The LP relaxation's bound is usually within the gap of the optimum, but HiGHS is slow to find so good a schedule. So the
+relaxation is rounded, and that schedule is improved by small MILPs, each over a window of steps. The whole MILP is
 solved only if the gap is still open.
 """
 
@@ -17,7 +17,6 @@ from opf.commitment.problem import Commitment, CommitmentOptions, CommitmentProb
 
 _FEW_BINARIES = 150  # HiGHS needs no help with these
 _WINDOW_STEPS = 16
-_NO_EXTRAS = {"mip_heuristic_run_feasibility_jump": False}  # its schedules are far worse than a rounded relaxation
 _QUICKLY = {"mip_max_nodes": 50, "mip_allow_restart": False, "mip_heuristic_run_root_reduced_cost": False}
 
 
@@ -50,7 +49,7 @@ class Search:
             if rounded.x is not None:
                 best = self._improved(self._dispatched(rounded.x))
         while not self._within_gap(best):
-            found = self.milp.solve(self.deadline, start=best.x, mip_rel_gap=gap, **_NO_EXTRAS, **self._target)
+            found = self.milp.solve(self.deadline, self._options(gap), start=best.x)
             self._bound = max(self._bound, found.bound)
             if found.x is None:
                 return self._result(found if best.x is None else best, proved=False)
@@ -64,8 +63,8 @@ class Search:
     def add_to(self, on: Bools) -> Commitment:
         """The best schedule that is quickly found by adding to a given one. Nothing is proved of it."""
         kept = self._on[on[:, self.formulation.problem.decided]]
-        options = _NO_EXTRAS | _QUICKLY | {"mip_rel_gap": self.options.gap / 2}
-        found = self.milp.solve(self.deadline, (kept, np.ones(len(kept))), **options)
+        options = self._options(self.options.gap / 2) | _QUICKLY
+        found = self.milp.solve(self.deadline, options, (kept, np.ones(len(kept))))
         if found.x is not None and self._add_broken_limits(found.x, integral=True):
             found = self._dispatched(found.x)
         return self._result(found, proved=True)
@@ -86,12 +85,15 @@ class Search:
     def _dispatched(self, x: Floats) -> Answer:
         """The same schedule within all the limits. This is not cut short, since it turns a schedule into an answer."""
         fixed = self._on.ravel(), x[self._on].ravel().round()
-        return self._keeping_limits(lambda: self.milp.solve(np.inf, fixed, mip_rel_gap=self.options.gap / 5))
+        return self._keeping_limits(lambda: self.milp.solve(np.inf, {"mip_rel_gap": self.options.gap / 5}, fixed))
 
-    @property
-    def _target(self) -> dict[str, float]:
-        """HiGHS may stop at a cost that is within the gap of our bound, even if its own bound is lower."""
-        return {"objective_target": self._bound + self.options.gap * abs(self._bound)}
+    def _options(self, gap: float) -> dict[str, float]:
+        """HiGHS may also stop at a cost that is close enough to our bound, even if its own bound is lower."""
+        return {
+            "mip_rel_gap": gap,
+            "objective_target": self._bound + self.options.gap * abs(self._bound),
+            "mip_heuristic_run_feasibility_jump": False,  # its schedules are far worse than a rounded relaxation
+        }
 
     def _improved(self, best: Answer) -> Answer:
         """One pass over windows that overlap by half, with the statuses outside each held as they are."""
@@ -101,8 +103,8 @@ class Search:
             if best.x is None or self._within_gap(best):
                 break
             held = self._on[(steps < first) | (steps >= first + _WINDOW_STEPS)].ravel()
-            options = _NO_EXTRAS | _QUICKLY | self._target | {"mip_rel_gap": self.options.gap / 5}
-            found = self.milp.solve(self.deadline, (held, best.x[held].round()), best.x, **options)
+            options = self._options(self.options.gap / 5) | _QUICKLY
+            found = self.milp.solve(self.deadline, options, (held, best.x[held].round()), best.x)
             if found.x is not None and self._add_broken_limits(found.x, integral=True):
                 found = self._dispatched(found.x)
             best = min(best, found, key=lambda answer: answer.objective)
@@ -116,7 +118,9 @@ class Search:
             if best.infeasible:
                 return Commitment("infeasible", none, message="no schedule meets the load within the units' limits")
             return Commitment(
-                "failed", none, message=f"no schedule was found within {limit}" if late else "HiGHS failed"
+                "failed",
+                none,
+                message=f"the commitment stopped at {limit}, before it had a schedule" if late else "HiGHS failed",
             )
         cost = best.objective - float(sum(self.milp.cost[slack] @ best.x[slack] for slack in formulation.steering))
         found = formulation.on(best.x), formulation.dispatch(best.x), cost, min(self._bound, cost)

@@ -37,6 +37,7 @@ def describe(world: World) -> list[tuple[str, str]]:
     lines += [
         ("Storage", held if len(storage) else "none"),
         ("Controller", _controller(world)),
+        *_commitment(world),
         ("Forecast", _forecasts(world)),
     ]
     for event in world.events:
@@ -120,6 +121,15 @@ def _time(world: World) -> str:
     plant = f"; the plant steps every {time.plant_step_min:g}" if time.plant_steps_per_step > 1 else ""
     steps = f"{counted(time.steps, 'step')} of {time.step_min:g} minutes"
     return f"{duration(time.duration_h)} from {start}, in {steps}{plant}"
+
+
+def _commitment(world: World) -> list[tuple[str, str]]:
+    if (settings := world.config.unit_commitment) is None:
+        return []
+    data = world.fleets["unit_commitment"]
+    chosen = data.decided & ~data.must_run
+    units = f"{counted(chosen.sum(), 'unit')} ({(chosen & data.fast_start).sum() * settings.fast_start} fast-start)"
+    return [("Commitment", f"{units}, every {duration(settings.interval_h)}, to a gap of {settings.gap:.2%}")]
 
 
 def _controller(world: World) -> str:

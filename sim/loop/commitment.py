@@ -45,7 +45,7 @@ def with_commitment_summary(summary: Summary, solves: pd.DataFrame) -> Summary:
     if solves.empty:
         return summary
     daily = solves[solves.kind == "daily"]
-    remarked = solves[(solves.message != "") & ~solves.message.map(lambda text: text in summary["message"])]
+    remarked = daily[~daily.message.map(lambda text: text in summary["message"])]
     notes = [f"Unit commitment at hour {row.time_h:g}: {row.message}." for row in remarked.head(3).itertuples()]
     if len(remarked) > len(notes):
         notes.append(f"The commitments table has {len(remarked) - len(notes)} more such messages.")

@@ -71,7 +71,8 @@ def _outcome(column: str, value: str, rows: pd.DataFrame) -> str:
     if column != "fallback":
         return text
     # A crash, or the reason that a user's own controller gives, is a cause rather than a solver's detail.
-    pattern = r"(the solver raised .*?)(?:; then |$)" if (column, value) in _OUTCOMES else "(.+)"
+    is_solver = (column, value) in _OUTCOMES and value != "no_commitment"
+    pattern = r"(the solver raised .*?)(?:; then |$)" if is_solver else "(.+)"
     if len(reasons := rows.message.str.extract(pattern, expand=False).dropna()):
         return f"{text} ({shorten(reasons.iloc[0], 200, placeholder=' …')})"
     late = rows.message.str.contains("overran|time limit").any()
