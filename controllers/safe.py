@@ -37,7 +37,7 @@ def safe_dispatch(problem: HorizonProblem) -> Decision:
     lower, upper = np.where(network.is_converter, fleet.p_mw, ranges) * network.live_generators
     islands, island = label.max() + 1, label[fleet.bus]
     demand = np.bincount(label, problem.load_mva[0].real * buses.in_service * (1 + _LOSS_ALLOWANCE), islands)
-    demand -= np.bincount(label[problem.wind.bus], problem.wind_available_mw[0], islands)
+    demand -= np.bincount(label[problem.wind.bus], problem.wind.deliverable_mw(problem.wind_available_mw[0]), islands)
     room = np.bincount(island, upper - lower, islands)
     fraction = np.clip((demand - np.bincount(island, lower, islands)) / np.where(room > 0, room, 1), 0, 1)
     p = lower + fraction[island] * (upper - lower)

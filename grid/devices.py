@@ -26,9 +26,14 @@ class WindSites:
     capacity_mw: Floats = field(default_factory=_no_floats)
     cost_per_mwh: Each = 0.0
     is_solar: Bools | bool = False
+    rating_mva: Each = np.nan  # of the inverter; NaN for unity power factor
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def deliverable_mw(self, available_mw: Floats) -> Floats:
+        """The part of the available power that the inverters can pass."""
+        return np.fmin(available_mw, self.rating_mva)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,7 @@ class StorageUnits:
     max_soc: Each = 1.0
     self_discharge_per_h: Each = 0.0
     cycling_cost_per_mwh: Each = 0.0  # of discharge
+    rating_mva: Each = np.nan  # of the inverter; NaN for unity power factor
 
     def __len__(self) -> int:
         return len(self.name)
@@ -68,7 +74,7 @@ class StorageUnits:
         return self._power_limit(self.discharge_power_mw)
 
     def _power_limit(self, own_mw: Each) -> Floats:
-        return np.where(np.isnan(own_mw), self.power_mw, own_mw)
+        return np.fmin(np.where(np.isnan(own_mw), self.power_mw, own_mw), self.rating_mva)
 
     def retention(self, hours: Each) -> Floats:
         """The share of the stored energy that self-discharge leaves after `hours`."""

@@ -151,6 +151,9 @@ def _one_hour(world: World, system: System) -> HorizonProblem:
 
 
 def _check_forecast(world: World, forecast_mw: Floats) -> None:
+    for site in np.flatnonzero(np.isfinite(world.wind.rating_mva)):
+        cause = f"site {world.wind.name[site]} has a rating_mva, but `plan` sizes sites at unity power factor"
+        raise InputError(f"{'solar' if world.is_solar[site] else 'wind'}.sites: {cause}. Leave the key out")
     connected = world.network_at(0.0).islands.energised[world.wind.bus]
     for site in np.flatnonzero(~connected):
         raise InputError(

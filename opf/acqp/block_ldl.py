@@ -130,12 +130,16 @@ def backward(start: Ints, row: Ints, upper: Floats, nodes: Ints, x: Floats) -> N
 
 
 @kernel
-def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, positions: Ints, inverse: Floats) -> None:
-    """The lower triangle of the inverse at `positions`: ascending positions 4·node + component.
+def inverse_entries(
+    start: Ints, row: Ints, diagonal: Floats, upper: Floats, positions: Ints, directions: Floats, inverse: Floats
+) -> None:
+    """The lower triangle of Uᵀ·K⁻¹·U. Each column of U is one of `directions`, at a position and the next in its node.
 
-    It is Wᵀ·D⁻¹·W with W = L⁻¹ at those columns. A column of W is nonzero only on its own path to the root, and in
-    postorder the positions under any node are consecutive, so each node adds one dense rank-4 term. `inverse` is padded
-    as `dense` says.
+    `positions` are 4·node + component, and do not descend.
+
+    It is Wᵀ·D⁻¹·W with W = L⁻¹·U. A column of W is nonzero only on its own path to the root, and in postorder the
+    positions under any node are consecutive, so each node adds one dense rank-4 term. `inverse` is padded as `dense`
+    says.
     """
     nodes = len(diagonal)
     low, high = np.full(nodes, len(positions)), np.zeros(nodes, np.int64)
@@ -149,7 +153,8 @@ def inverse_entries(start: Ints, row: Ints, diagonal: Floats, upper: Floats, pos
             low[parent], high[parent] = min(low[parent], low[j]), max(high[parent], high[j])
     w = np.zeros((4, used))
     for p in range(len(positions)):
-        w[positions[p] & 3, origin[positions[p] >> 2] + p] = 1.0
+        for c in range(2):
+            w[(positions[p] + c) & 3, origin[positions[p] >> 2] + p] = directions[p, c]
     inverse[:] = 0.0
     left, right = np.zeros((2, TILE_DEPTH, len(inverse)))  # terms of wide nodes, held to be added together
     held, held_low, held_high = 0, len(positions), 0

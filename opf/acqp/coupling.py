@@ -3,6 +3,9 @@
 Eliminating the variables x, whose Hessian D is diagonal, leaves  [[K, C], [Cᵀ, −F]].  K is block diagonal, F = A·D⁻¹·Aᵀ
 for the links' matrix A, and C joins a link to the few places in K, its coupling buses, where its variables inject.
 So the multipliers solve S = F + Cᵀ·K⁻¹·C, which needs K⁻¹ only at the coupling buses, and is tridiagonal in stages.
+
+A link that meets both the P and the Q balance of a bus, as an inverter's does, gets one place of its own there, in the
+direction of its two entries. Two places would make K⁻¹ four times as large.
 """
 
 from typing import NamedTuple
@@ -11,8 +14,9 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.compiling import kernel
+from opf.acqp.columns import Columns
 from opf.acqp.dense import padded
-from opf.acqp.model import Columns, Model
+from opf.acqp.model import Model
 from opf.acqp.stages import Stages
 
 _DIAGONAL_LIFT = 1 + 1e-14  # keeps a pivot positive where F and Cᵀ·K⁻¹·C cancel to round-off
@@ -20,7 +24,8 @@ _DIAGONAL_LIFT = 1 + 1e-14  # keeps a pivot positive where F and Cᵀ·K⁻¹·C
 
 class CouplingBuses(NamedTuple):
     start: Ints  # (blocks + 1,)
-    place: Ints  # (places,) 4·node + component, ascending within a block
+    place: Ints  # (places,) 4·node + component, in order within a block
+    direction: Floats  # (places, 2) the weights of that component and of the next
     width: Ints  # (blocks,) of each padded matrix
     inverse_start: Ints  # (blocks + 1,)
     inverse: Floats  # each block's K⁻¹ at its coupling buses
@@ -33,26 +38,27 @@ class CouplingBuses(NamedTuple):
 
 
 class Coupling:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, columns: Columns) -> None:
+        """`columns` has the pattern of those that `assemble` will be given."""
         self._model, program = model, model.program
         active = np.flatnonzero(model.link_active)
         stage = np.unique(program.stage[active], return_inverse=True)[1]
         # Within a stage, links follow the order of their coupling buses, so that S is written in sequence.
-        nodes = _last_nodes(model.columns, model.states, len(program.stage))[active]
+        nodes = _last_nodes(columns, model.states, len(program.stage))[active]
         self.link_row = model.states + active[np.lexsort((nodes, stage))]  # the model's row of each, in stage order
         self._stage = np.sort(stage)
         rank = np.full(len(program.stage), -1)
         rank[self.link_row - model.states] = np.arange(len(stage))
 
         # Two entries of one column make a term of C (balance row, link row) or of F (two link rows).
-        pairs = np.array(_entry_pairs(model.columns, model.states, model.first_limit))
+        pairs = np.array(_entry_pairs(columns, model.states, model.links.stop))
         counted = np.append(np.ones(model.states, bool), model.link_active)
-        first, second, variable = pairs[:, counted[model.columns.row[pairs[:2]]].all(axis=0)]
-        row, link = model.columns.row[first], rank[model.columns.row[second] - model.states]
+        first, second, variable = pairs[:, counted[columns.row[pairs[:2]]].all(axis=0)]
+        row, link = columns.row[first], rank[columns.row[second] - model.states]
         into_c = row < model.states
         self._c_terms = first[into_c], second[into_c], variable[into_c]
         places = np.concatenate([_in_blocks(row[into_c]) + 2, _in_blocks(model.tie_state)])
-        self.coupled, self._term_slot = self._find_coupling_buses(
+        self.coupled, self._term_slot, self._paired = self._find_coupling_buses(
             places, np.append(link[into_c], rank[model.tie_row - model.states])
         )
         other, link = rank[row[~into_c] - model.states], link[~into_c]
@@ -74,21 +80,30 @@ class Coupling:
         between = np.searchsorted(later, edge)
         self.stages = Stages(edge, width, offset, np.empty(offset[-1]), between, later, earlier, np.empty(len(later)))
 
-    def _find_coupling_buses(self, places: Ints, links: Ints) -> tuple[CouplingBuses, Ints]:
+    def _find_coupling_buses(self, places: Ints, links: Ints) -> tuple[CouplingBuses, Ints, Ints]:
+        """And each term's place among the (slots, 2) values, and the slots that join P and Q, with their places."""
         model, count = self._model, max(len(self._stage), 1)
         size, block_edges = 4 * model.nodes, np.arange(model.blocks + 1)
-        slots, term_slot = np.unique(places * count + links, return_inverse=True)
-        coupled, slot_bus = np.unique(slots // count, return_inverse=True)
+        keys, second = places * count + links, places & 3 == 3
+        joined = second
+        if second.any():
+            second = second & np.isin(keys - count, keys)
+            joined = np.isin(keys - count * second, keys[second] - count)
+        slots, term_slot = np.unique((2 * (places - second) + joined) * count + links, return_inverse=True)
+        paired = slots // count % 2 == 1
+        coupled, slot_bus = np.unique(np.where(paired, slots, slots - slots % count), return_inverse=True)
+        coupled //= 2 * count
         start = np.searchsorted(coupled, block_edges * size)
         inverse_start = np.concatenate([[0], np.cumsum(padded(np.diff(start)) ** 2)])
         on_path = np.zeros((model.blocks, model.nodes), bool)
         on_path.ravel()[coupled // 4] = True
         _mark_ancestors(model.grids.start, model.grids.row, on_path)
         path = np.flatnonzero(on_path)
-        slot_block = slots // count // size
-        return CouplingBuses(
+        slot_block = coupled[slot_bus] // size
+        buses = CouplingBuses(
             start,
             coupled % size,
+            np.tile([1.0, 0.0], (len(coupled), 1)),
             padded(np.diff(start)),
             inverse_start,
             np.empty(inverse_start[-1]),
@@ -98,21 +113,30 @@ class Coupling:
             slot_bus - start[slot_block],
             slots % count,
             np.empty(len(slots)),
-        ), term_slot
+        )
+        return buses, 2 * term_slot + second, np.stack([np.flatnonzero(paired), slot_bus[paired]])
+
+    def weigh(self, columns: Columns, inverse_hessian: Floats) -> None:
+        """Form C, given D⁻¹. This must come before the blocks are factored."""
+        coupled, (slot, place) = self.coupled, self._paired
+        terms = np.append(-_terms(columns, inverse_hessian, *self._c_terms), self._model.tie_value)
+        values = np.bincount(self._term_slot, terms, 2 * len(coupled.slot_value)).reshape(-1, 2)
+        coupled.slot_value[:] = values[:, 0]
+        if len(slot):
+            coupled.direction[place], coupled.slot_value[slot] = values[slot], 1.0
 
     def assemble(self, columns: Columns, inverse_hessian: Floats, schur_diagonal: Floats) -> None:
         """Form S, given D⁻¹, and each row's own share of F from the slacks that touch it alone."""
-
-        def terms(first: Ints, second: Ints, variable: Ints) -> Floats:
-            return columns.value[first] * columns.value[second] * inverse_hessian[variable]
-
-        values = np.append(-terms(*self._c_terms), self._model.tie_value)
-        self.coupled.slot_value[:] = np.bincount(self._term_slot, values, len(self.coupled.slot_value))
-        f_values, own = terms(*self._f_terms) * self._f_twice, schur_diagonal[self.link_row]
+        f_values = _terms(columns, inverse_hessian, *self._f_terms) * self._f_twice
+        own = schur_diagonal[self.link_row]
         between = np.empty(len(self.stages.value))
         layout = (self.coupled, self.stages, self._stage, self._row_origin, self._between_start)
         self._model.spread(_assemble, *layout, *self._f_rows, f_values, own, between, items=len(self.stages.width))
         self.stages.value[:] = between[self._between_order]
+
+
+def _terms(columns: Columns, inverse_hessian: Floats, first: Ints, second: Ints, variable: Ints) -> Floats:
+    return columns.value[first] * columns.value[second] * inverse_hessian[variable]
 
 
 def _in_blocks(place: Ints) -> Ints:

@@ -56,7 +56,12 @@ def unpack(model: Model, point: Point) -> tuple[Floats, Floats]:
         model.state(y)[...] = np.stack([prices.real, prices.imag], axis=-1)
     if point.link_prices is not None:
         y[model.links] = point.link_prices / model.price_scale
-    return np.concatenate([state.ravel(), *model.eased.split(state.ravel()[model.eased.state], point.x)]), y
+    u = np.concatenate([state.ravel(), *model.eased.split(state.ravel()[model.eased.state], point.x)])
+    if len(circles := model.circles):
+        reactive_rows = model.columns.row[model.columns.start[circles.reactive]]
+        y[circles.rows] = circles.multipliers(point.x, y[reactive_rows])
+        u = np.append(u, np.maximum(-circles.excess(point.x), 0))
+    return u, y
 
 
 def _unwrapped_angles(model: Model, voltage: Floats) -> Floats:

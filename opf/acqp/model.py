@@ -1,7 +1,7 @@
 """A program as one flat problem:  minimise cost(u)  subject to  c(u) = 0  and bounds on u.
 
     u = [ θ and w of each block and node | the program's variables | slacks, in the order that they were added ]
-    c = [ P and Q balance of each block and node | links | soft voltages | monitored limits, each as excess + slack ]
+    c = [ P and Q balance of each block and node | links | soft voltages | circles | monitored limits ]
 
 Everything after the voltages enters c through one sparse matrix, `columns`. The model grows during a solve, as
 limits come to be monitored and rows are made elastic. Costs are scaled so that a typical price is 1.
@@ -14,20 +14,14 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.compiling import kernel
 from opf.acqp import derivatives
+from opf.acqp.circles import CircleRows
+from opf.acqp.columns import Columns
 from opf.acqp.easing import EasedLimits
 from opf.acqp.grids import arrange
 from opf.acqp.threads import Spread
 from opf.program import Program
 
 _NARROWEST_VOLTAGE_RANGE = 2e-7  # of w: an interior-point method needs an interior
-
-
-class Columns(NamedTuple):
-    """Compressed sparse columns. Within a column, balance rows come first."""
-
-    start: Ints
-    row: Ints
-    value: Floats
 
 
 class Model:
@@ -39,7 +33,8 @@ class Model:
         self.states = 2 * program.load.size  # the count of θ and w, and of balance rows
         self.links = slice(self.states, self.states + len(program.link_rhs))
         self.eased = eased = EasedLimits(program, self.numbering, self.links.stop)
-        self.first_limit = eased.rows.stop
+        self.circles = CircleRows(program, eased.rows.stop)
+        self.first_limit = self.circles.rows.stop
         self.devices = slice(self.states, self.states + len(program.lower))
         self.price_scale = _typical_price(program)
 
@@ -51,7 +46,7 @@ class Model:
         self.rhs = np.concatenate(
             [-np.ascontiguousarray(program.load[:, order], complex).view(float).ravel(), program.link_rhs]
         )
-        self.columns, self._product_entries = self._device_columns()
+        self.columns, self._product_entries, self.circle_entries = self._device_columns()
         ties = program.voltage_links
         block, bus = np.divmod(ties.indices.astype(np.int64), self.nodes)
         self.tie_row = self.states + np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr))
@@ -65,6 +60,9 @@ class Model:
         )
         if program.easing is not None:
             self._add_soft_voltages()
+        if len(self.circles):
+            self.rhs = np.append(self.rhs, np.zeros(len(self.circles)))
+            self.add_slacks(np.arange(self.first_limit)[self.circles.rows], np.ones(len(self.circles)), 0.0)
         self.link_active = np.ones(len(program.link_rhs), bool)  # the rows of the others are all zeros
         self.limits = np.zeros((0, 3), np.int64)  # block, branch and kind of each monitored limit
         self.monitored = np.zeros((self.blocks, len(self.grids.near), 4), bool)
@@ -87,8 +85,9 @@ class Model:
         lower, upper = with_interior(lower, upper)
         return lower.ravel(), upper.ravel()
 
-    def _device_columns(self) -> tuple[Columns, Ints]:
-        program, products = self.program, self.program.products
+    def _device_columns(self) -> tuple[Columns, Ints, Ints]:
+        """And the places of the entries that vary with x: those of the products, and those of the circles."""
+        program, products, circles = self.program, self.program.products, self.circles
         injects = program.block >= 0
         balance_row = 2 * (program.block * self.nodes + self.numbering.elimination.node[program.bus])
         active = np.flatnonzero(injects & (program.injection.real != 0))
@@ -97,16 +96,18 @@ class Model:
         link_row = self.states + np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
         product_row = self.states + products.row
         eased_column, eased_row, eased_value = self.eased.entries()
-        column = np.concatenate([active, reactive, links.indices, eased_column, products.first, products.second])
+        varying = np.concatenate([products.first, products.second, circles.variable])
+        column = np.concatenate([active, reactive, links.indices, eased_column, varying])
         rows = [balance_row[active], balance_row[reactive] + 1, link_row, eased_row, product_row, product_row]
-        row = np.concatenate(rows)
+        row = np.concatenate([*rows, circles.rows.start + circles.circle])
         injected = [-program.injection.real[active], -program.injection.imag[reactive]]
-        value = np.concatenate([*injected, links.data, eased_value, np.zeros(2 * len(product_row))])
+        value = np.concatenate([*injected, links.data, eased_value, np.zeros(len(varying))])
         order = np.argsort(column, kind="stable")
         start = np.concatenate([[0], np.cumsum(np.bincount(column, minlength=len(program.lower)))])
         place = np.empty_like(order)
         place[order] = np.arange(len(order))
-        return Columns(start, row[order], value[order]), place[len(order) - 2 * len(product_row) :].reshape(2, -1)
+        of_products, of_circles = np.split(place[len(order) - len(varying) :], [2 * len(product_row)])
+        return Columns(start, row[order], value[order]), of_products.reshape(2, -1), of_circles
 
     def state(self, vector: Floats) -> Floats:
         """The (blocks, nodes, 2) head of a vector of variables or of rows."""
@@ -141,12 +142,13 @@ class Model:
         return value + self.penalty @ u + self.program.constant / self.price_scale, gradient, curvature
 
     def columns_at(self, u: Floats) -> Columns:
-        """∂c/∂x. It varies only where links have products."""
+        """∂c/∂x. It varies only in circles, and where links have products."""
         products = self.program.products
-        if not len(products.row):
+        if not len(products.row) and not len(self.circles):
             return self.columns
         x, value = u[self.devices], self.columns.value.copy()
         value[self._product_entries] = products.coefficient * x[[products.second, products.first]]
+        value[self.circle_entries] = self.circles.gradient(x)
         return self.columns._replace(value=value)
 
     def evaluate(self, u: Floats) -> "Evaluation":
@@ -161,6 +163,8 @@ class Model:
         products, x = self.program.products, u[self.devices]
         if len(products.row):
             np.add.at(c, self.states + products.row, products.coefficient * x[products.first] * x[products.second])
+        if len(self.circles):
+            c[self.circles.rows] += self.circles.excess(x)
         c -= self.rhs
         return Evaluation(c, mutual)
 

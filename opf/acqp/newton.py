@@ -1,6 +1,7 @@
 """The time-structured solve of  [[H + Σ, Jᵀ], [J, −δ]]·[du, dy] = [top, bottom],  for a diagonal Σ.
 
-1. Every variable but θ and w has a diagonal Hessian: eliminate it. Fold the monitored limits and soft voltages in.
+1. Every variable but θ and w has a diagonal Hessian: eliminate it, and then the inverters' `circles`. Fold the
+   monitored limits and soft voltages in.
 2. What is left of a block has the bus graph's pattern: factor it (`block_ldl`), on threads across the blocks.
 3. That leaves the links' multipliers (`coupling`), tridiagonal in time (`stages`).
 
@@ -12,10 +13,12 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.compiling import kernel
 from opf.acqp import block_ldl, stages
+from opf.acqp.circles import CircleElimination
+from opf.acqp.columns import Columns
 from opf.acqp.coupling import Coupling, CouplingBuses
 from opf.acqp.derivatives import add_outer_product
 from opf.acqp.grids import Grids
-from opf.acqp.model import Columns, Model, add_product
+from opf.acqp.model import Model, add_product
 from opf.acqp.subproblem import Subproblem
 
 _DUAL_REGULARISATION = 1e-10  # δ: keeps dependent rows solvable
@@ -24,7 +27,8 @@ _ANCHOR_STIFFNESS = 1e3  # any positive value holds a reference angle exactly, s
 
 class NewtonSystem:
     def __init__(self, model: Model) -> None:
-        self._model, self._coupling = model, Coupling(model)
+        self._model, self._circles = model, CircleElimination.of(model.circles, model.columns, model.circle_entries)
+        self.relink()
         self._pivots = np.empty((model.blocks, model.nodes, 4, 4))
         self._upper = np.empty((model.blocks, len(model.grids.row), 4, 4))
         self._excess = np.zeros(model.blocks, np.int64)
@@ -33,7 +37,8 @@ class NewtonSystem:
 
     def relink(self) -> None:
         """Follow a change in the model's active links."""
-        self._coupling = Coupling(self._model)
+        columns = self._model.columns
+        self._coupling = Coupling(self._model, columns if self._circles is None else self._circles.widened(columns))
 
     def factor(self, qp: Subproblem, added: Floats, blocks: Bools | None = None) -> Bools | None:
         """Factor with `added` on H's diagonal; again only `blocks`, if given, whose states alone may have changed.
@@ -46,21 +51,25 @@ class NewtonSystem:
         self._diagonal[self._anchors] += _ANCHOR_STIFFNESS
         self._free = model.lower != model.upper
         self._inverse_hessian = self._free[model.states :] / self._diagonal[model.states :]
-        self._schur_diagonal, crossed, single = _schur_diagonal(
-            qp.columns, self._inverse_hessian, len(model.rhs), model.states
-        )
+        eliminated = qp.columns, self._inverse_hessian
+        self._schur_diagonal, crossed, single = _schur_diagonal(*eliminated, len(model.rhs), model.states)
+        if self._circles is not None:
+            eliminated = self._circles.factor(*eliminated, self._schur_diagonal[model.circles.rows])
+            self._schur_diagonal, crossed, single = _schur_diagonal(*eliminated, len(model.rhs), model.states)
         chosen = np.ones(model.blocks, bool) if blocks is None else blocks
         limits = (model.limits, qp.limit_gradients, 1 / self._schur_diagonal[model.first_limit :])
         folded, eased = self._diagonal[: model.states].copy(), model.eased
         folded[eased.state] += 1 / self._schur_diagonal[eased.rows]
         own = (model.state(folded), model.state(self._schur_diagonal), crossed)
         factors = (self._pivots, self._upper, self._excess)
+        if len(self._coupling.link_row):
+            self._coupling.weigh(*eliminated)
         model.spread(_factor_blocks, model.grids, coupled, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
         wrong = self._excess != 0
         negative_eigenvalues: int | None = 0
         if len(self._coupling.link_row):
             # A block need not be convex alone, since links may hold it. The count over the whole system decides.
-            self._coupling.assemble(qp.columns, self._inverse_hessian, single)
+            self._coupling.assemble(*eliminated, single)
             system = self._coupling.stages
             negative_eigenvalues = (
                 stages.factor_indefinite(system) if wrong.any() else stages.factor_definite(system, model.spread)
@@ -89,6 +98,8 @@ class NewtonSystem:
         grids, coupled = model.grids, coupling.coupled
         du, dy = top.copy(), bottom.copy()
         add_product(qp.columns, -self._inverse_hessian * top[model.states :], dy)
+        if self._circles is not None:
+            self._circles.fold(dy)
         limits = (model.limits, qp.limit_gradients, self._schur_diagonal)
         _fold_limits(grids, *limits, du, dy)
         eased = model.eased
@@ -109,6 +120,8 @@ class NewtonSystem:
         model.spread(_sweep_backward, *factors, links)
         if len(eased.row):
             dy[eased.rows] = (du[eased.state] - dy[eased.rows]) / self._schur_diagonal[eased.rows]
+        if self._circles is not None:
+            self._circles.recover(dy)
         _recover(grids, qp.columns, self._inverse_hessian, *limits, du, dy)
         return du, dy
 
@@ -183,7 +196,8 @@ def _factor_blocks(
             inverse = coupled.inverse[coupled.inverse_start[b] : coupled.inverse_start[b + 1]].reshape(
                 coupled.width[b], -1
             )
-            block_ldl.inverse_entries(grids.start, grids.row, pivot, upper, place, inverse)
+            direction = coupled.direction[coupled.start[b] : coupled.start[b + 1]]
+            block_ldl.inverse_entries(grids.start, grids.row, pivot, upper, place, direction, inverse)
 
 
 @kernel
@@ -234,8 +248,11 @@ def _solve_links(coupled: CouplingBuses, system: stages.Stages, link_row: Ints, 
     rhs = -dy[link_row]
     for b in range(len(partial)):
         for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
-            place = coupled.place[coupled.start[b] + coupled.slot_bus[s]]
-            rhs[coupled.slot_link[s]] += coupled.slot_value[s] * partial[b, place >> 2, place & 3]
+            at = coupled.start[b] + coupled.slot_bus[s]
+            place = coupled.place[at]
+            for c in range(2):
+                weight = coupled.slot_value[s] * coupled.direction[at, c]
+                rhs[coupled.slot_link[s]] += weight * partial[b, place >> 2, (place + c) & 3]
     links = stages.solve(system, rhs)
     for i in range(len(links)):
         dy[link_row[i]] = links[i]
@@ -264,8 +281,11 @@ def _sweep_backward(
             for c in range(4):
                 partial[b, j, c] = 0.0
         for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
-            place = coupled.place[coupled.start[b] + coupled.slot_bus[s]]
-            partial[b, place >> 2, place & 3] += coupled.slot_value[s] * links[coupled.slot_link[s]]
+            at = coupled.start[b] + coupled.slot_bus[s]
+            place = coupled.place[at]
+            for c in range(2):
+                weight = coupled.slot_value[s] * coupled.direction[at, c]
+                partial[b, place >> 2, (place + c) & 3] += weight * links[coupled.slot_link[s]]
         block_ldl.forward(grids.start, grids.row, pivots[b], uppers[b], path, partial[b])
         for j in path:
             for c in range(4):

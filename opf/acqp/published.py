@@ -101,7 +101,7 @@ class _Run:
         start, self.note = first_point(problem, self.program, self.layout, options.start, guess)
         x, pairs = start.x.copy(), self.program.exclusive
         x[pairs] -= x[pairs].min(axis=1, keepdims=True)
-        self.charging = x[pairs[:, 0]] > _IDLE_PU
+        self.charging = (x[pairs[:, 0]] > _IDLE_PU) | (self.program.upper[pairs[:, 1]] == 0)
         self.point = replace(start, x=x)
         self.dispatch = read_dispatch(problem, self.layout, self.point)
         self.slack = np.array([_slack_generators(network) for network in problem.networks])
@@ -158,7 +158,8 @@ class _Run:
     def switch_statuses(self, qp: QpResult) -> None:
         """A unit that the QP leaves at 0, with a positive multiplier on that bound, turns the other way."""
         allowed = np.where(self.charging, *self.program.exclusive.T)
-        self.charging ^= (qp.point.x[allowed] < _IDLE_PU) & (qp.reduced_costs[allowed] > 0)
+        can_turn = (self.program.upper[self.program.exclusive] > 0).all(axis=1)
+        self.charging ^= can_turn & (qp.point.x[allowed] < _IDLE_PU) & (qp.reduced_costs[allowed] > 0)
 
     def disagreement(self, qp: QpResult, flow: _Flow) -> float:
         """The largest difference in a voltage or a bus's power. A monitored branch over its limit is one too."""

@@ -12,7 +12,7 @@ from opf.acqp.elastic import ElasticSlacks
 from opf.acqp.iterate import Iterate, pack, unpack
 from opf.acqp.model import Model, with_interior
 from opf.acqp.monitoring import monitor
-from opf.acqp.subproblem import linearise
+from opf.acqp.subproblem import Subproblem, linearise
 from opf.acqp.threads import across_blocks
 from opf.program import Point, Program
 
@@ -39,7 +39,7 @@ class Minimum(NamedTuple):
 
 
 def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
-    """Solve the QP at `origin`, with the cost's curvature only, from the multipliers y."""
+    """Solve the QP at `origin`, with the cost's curvature only, from the multipliers y. Circles stay exact."""
     at, no_prices = model.evaluate(origin), np.zeros(len(y))
     qp = linearise(model, origin, at, no_prices)
     point, system, elastic = interior.centred(qp, y, 0.1), DampedSystem(model), ElasticSlacks(model)
@@ -47,6 +47,8 @@ def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
     while True:
         if elastic.add_where_needed(point):
             qp = linearise(model, np.append(qp.origin, np.zeros(len(point.u) - len(qp.origin))), at, no_prices)
+        if len(model.circles):
+            qp = _with_circles_at(qp, point)
         state, final = interior.optimality(qp, point), interior.final_barrier(qp, point)
         if elastic.violation(point) > 1e-6:
             final *= 100  # multipliers at the elastic price leave less room above round-off
@@ -58,6 +60,14 @@ def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
             return Minimum(point, state, False, elastic.violation(point), iterations)
         interior.advance(point, along)
         iterations += 1
+
+
+def _with_circles_at(qp: Subproblem, point: Iterate) -> Subproblem:
+    """The same linearised network, with the devices expanded about the point."""
+    model, prices = qp.model, np.zeros(len(point.y))
+    origin = np.append(qp.origin[: model.states], point.u[model.states :])
+    prices[model.circles.rows] = point.y[model.circles.rows]
+    return linearise(model, origin, model.evaluate(origin), prices)
 
 
 def solve_qp(

@@ -11,8 +11,9 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.compiling import kernel
 from opf.acqp import derivatives
+from opf.acqp.columns import Columns
 from opf.acqp.grids import Grids
-from opf.acqp.model import Columns, Evaluation, Model
+from opf.acqp.model import Evaluation, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,8 @@ def linearise(model: Model, u: Floats, at: Evaluation, multipliers: Floats) -> S
         # bounds it steadies the iteration; all of it would stall it.
         bound = 0.003 * abs(multipliers[model.states + products.row] * products.coefficient)
         np.add.at(curvature, model.states + np.concatenate([products.first, products.second]), np.tile(bound, 2))
+    if len(model.circles):
+        curvature[model.states + model.circles.variable] += model.circles.curvature(multipliers)
     return Subproblem(
         model,
         u.copy(),

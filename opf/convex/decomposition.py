@@ -96,6 +96,7 @@ class Decomposition:
             limit_slacks=none,
             violations=np.flatnonzero(np.isin(columns, program.violations)),
             easing=easing,
+            circles=program.circles.among(columns),
         )
 
     def remainder(self) -> tuple[float, Floats]:

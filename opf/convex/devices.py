@@ -84,6 +84,15 @@ def _exclusive_hull(program: Program, width: int) -> Constraint:
     return Constraint("nonnegative", sparse_rows((len(pairs), width), entries), larger)
 
 
+def circle_cones(program: Program, width: int) -> Constraint:
+    """‖(P, Q)‖ ≤ radius, divided by the radius. Charge plus discharge for P makes it the convex hull of the two."""
+    circles = program.circles
+    circle, member = np.nonzero(circles.columns >= 0)
+    entries = [(3 * circle + 1 + (member > 0), circles.columns[circle, member], 1 / circles.radius[circle])]
+    offset = np.tile([1.0, 0, 0], len(circles.radius))
+    return Constraint("second_order", sparse_rows((len(offset), width), entries), offset, 3)
+
+
 def _product_hull(program: Program, width: int) -> Constraint:
     """McCormick's rows: (x − a)(y − b) has a known sign at each corner (a, b)."""
     products, bounds = program.products, np.stack([program.lower, program.upper])

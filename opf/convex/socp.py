@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from grid.arrays import Complexes, Floats, Ints
 from opf.convex.cones import ConeProgram, ConeSolution, Constraint, Entries, sparse_rows
 from opf.convex.corridors import Corridors, Region, find_corridors
-from opf.convex.devices import device_columns, relax_devices
+from opf.convex.devices import circle_cones, device_columns, relax_devices
 from opf.convex.linear_network import Laplacian
 from opf.program import Easing, Point, Program
 
@@ -89,6 +89,8 @@ class Relaxation:
         if self.program.easing is not None:
             constraints["soft voltage"] = _soft_voltages(self, self.program.easing)
             constraints["soft angle"] = _soft_angles(self, self.program.easing)
+        if len(self.program.circles.radius):
+            constraints["inverters"] = circle_cones(self.program, self.width)
         if self.cuts:
             constraints["cuts"] = _lifted_cuts(self)
         return replace(devices, constraints=devices.constraints | constraints)

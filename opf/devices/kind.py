@@ -35,6 +35,7 @@ class BalancingOrder(IntEnum):
     FEEDING_DC_LINES = auto()  # in an island that has no generator
     RENEWABLES = auto()
     OTHER_GENERATORS = auto()
+    INVERTERS = auto()  # curtailed sites give up reactive power for active
     STORAGE = auto()
     DC_LINES = auto()
     SHED_LOAD = auto()
@@ -60,6 +61,7 @@ class DeviceKind:
 
     FLEET: ClassVar[str | None] = None  # its configuration key, if a problem without that fleet can leave it out
     INJECTS: ClassVar[dict[str, complex]] = {}  # the MVA that one unit of each quantity puts into the device's bus
+    REACTIVE: ClassVar[str | None] = None  # the quantity, if any, by which a response's `mvar_per_mw` acts
     HOLDS_INJECTION: ClassVar[bool] = False  # whether it keeps its power in a wind scenario or after an outage
     LINKS: ClassVar[dict[str, str]] = {}  # what a message calls each group of its rows
     SET_POINTS: ClassVar[tuple[str, ...]] = ()

@@ -190,7 +190,7 @@ class ReserveKind(DeviceKind):
     def output_limits_mw(self) -> tuple[Floats, Floats]:
         """(steps, offers) the least and greatest net output of each offer's unit, whatever its ramp limit."""
         fleets, available = [network.generators for network in self.problem.networks], self.problem.wind_available_mw
-        units = self.problem.storage
+        available, units = self.problem.wind.deliverable_mw(available), self.problem.storage
         charge, discharge = (
             np.where(self.storage.usable, mw, 0.0) for mw in (units.most_charge_mw, units.most_discharge_mw)
         )

@@ -8,7 +8,8 @@ import numpy as np
 from grid.arrays import Floats
 from grid.limits import outside
 from grid.powerflow import Balancers
-from opf.devices.kind import BalancingOrder, DeviceKind, Layout, Response
+from opf.devices.inverters import InverterKind
+from opf.devices.kind import BalancingOrder, Layout, Response
 from opf.devices.terminal_cost import TerminalCost, terminal_cost, unpenalised_mwh
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem
@@ -16,21 +17,22 @@ from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder, Term, earlier
 
 
-class StorageKind(DeviceKind):
-    INJECTS: ClassVar = {"charge_mw": -1, "discharge_mw": 1}
+class StorageKind(InverterKind):
+    REACTIVE = "storage_mvar"
+    INJECTS: ClassVar = {"charge_mw": -1, "discharge_mw": 1, REACTIVE: 1j}
     HOLDS_INJECTION = True
     LINKS: ClassVar = {"energy": "the energy of"}
     ACCOUNTS, TABLE = ("storage",), "storage"
-    SET_POINTS = ("storage_mw", "spill_mw")
+    SET_POINTS = ("storage_mw", REACTIVE, "spill_mw")
     COSTS = ("cycling_cost",)
     COLUMNS: ClassVar = {
-        "storage": "name bus charge_mw discharge_mw energy_mwh initial_mwh inflow_mw spill_mw",
+        "storage": "name bus charge_mw discharge_mw energy_mwh initial_mwh q_mvar inflow_mw spill_mw",
         "steps": "inflow_mw spill_mw",
     }
 
     def __init__(self, problem: HorizonProblem) -> None:
-        super().__init__(problem)
-        self.units, self.bus, self.initial_mwh = problem.storage, problem.storage.bus, problem.initial_mwh
+        super().__init__(problem, problem.storage.bus, problem.storage.rating_mva)
+        self.units, self.initial_mwh = problem.storage, problem.initial_mwh
         self.usable = self.energised & (problem.storage_available is None or problem.storage_available)
         self.has_inflow, self.kept = problem.inflow_mw is not None, self.units.retention(self.hours)
         self.inflow_mw = np.zeros(self.usable.shape) if problem.inflow_mw is None else problem.inflow_mw
@@ -64,6 +66,7 @@ class StorageKind(DeviceKind):
         charge = builder.add_quantity(works, 0.0, power[0], **self.at_bus("charge_mw"))
         discharge = builder.add_quantity(works, 0.0, power[1], wear, **self.at_bus("discharge_mw"))
         builder.add_exclusive(charge, discharge)
+        self.add_reactive(builder, layout, self.usable, charge, discharge)
         energy = self.terminal_cost.add_energy(builder, self.base)
         terms: list[Term] = [(1.0, energy), (-self.kept, earlier(energy))]
         terms += [(-units.energy_gain(1.0, 0.0, hours), charge), (-units.energy_gain(0.0, 1.0, hours), discharge)]
@@ -99,12 +102,10 @@ class StorageKind(DeviceKind):
 
     def excesses(self, dispatch: Dispatch) -> Values:
         charge, discharge, energy = dispatch.charge_mw, dispatch.discharge_mw, dispatch.energy_mwh
-        most_charge, most_discharge = (
-            self.usable * self.units.most_charge_mw,
-            self.usable * self.units.most_discharge_mw,
-        )
+        most_charge = self.usable * self.units.most_charge_mw
+        most_discharge = self.usable * self.units.most_discharge_mw
         spill, before = dispatch.get("spill_mw", 0.0), np.vstack([self.initial_mwh, energy[:-1]])
-        return {
+        return self.rating_excess(dispatch, self.usable) | {
             "power limit": np.maximum(outside(charge, 0, most_charge), outside(discharge, 0, most_discharge)),
             "charging while discharging": np.minimum(charge, discharge),
             "energy limit": outside(energy, self.terminal_cost.lower, self.terminal_cost.upper),
@@ -122,12 +123,12 @@ class StorageKind(DeviceKind):
         return super().set_points(planned) | {"storage_mw": planned["discharge_mw"] - planned["charge_mw"]}
 
     def capped(self, points: Named) -> Values:
-        most_charge, most_discharge = self.units.power_limits(
-            self.initial_mwh, self.problem.step_h[0], self.inflow_mw[0]
-        )
+        hours, inflow_mw = self.problem.step_h[0], self.inflow_mw[0]
+        most_charge, most_discharge = self.units.power_limits(self.initial_mwh, hours, inflow_mw)
         net_mw = np.clip(points["storage_mw"], -most_charge, most_discharge) * self.usable[0]
-        spill = {"spill_mw": np.clip(points.get("spill_mw", 0.0), 0, self.inflow_mw[0])} if self.has_inflow else {}
-        return _directions(net_mw) | spill | {"energy_mwh": self.initial_mwh}
+        spill = {"spill_mw": np.clip(points.get("spill_mw", 0.0), 0, inflow_mw)} if self.has_inflow else {}
+        reactive = self.capped_reactive(points, net_mw, self.usable[0])
+        return _directions(net_mw) | reactive | spill | {"energy_mwh": self.initial_mwh}
 
     def responses(self, state: Values, step: int, participation: Floats) -> list[Response]:
         """A unit only backs off towards rest."""
@@ -142,12 +143,10 @@ class StorageKind(DeviceKind):
         units, state = self.units, _directions((dispatch.discharge_mw - dispatch.charge_mw) * self.energised)
         energy = self._unspilled_mwh(self.initial_mwh, **state)
         if self.has_inflow:
-            asked = np.clip(
-                self.hours * dispatch.get("spill_mw", 0.0), energy - units.most_mwh, energy - units.least_mwh
-            )
-            state["spill_mw"] = np.clip(asked / self.hours, 0, self.inflow_mw)
+            least, most = (energy - units.most_mwh) / self.hours, (energy - units.least_mwh) / self.hours
+            state["spill_mw"] = np.clip(np.clip(dispatch.get("spill_mw", 0.0), least, most), 0, self.inflow_mw)
             energy = energy - self.hours * state["spill_mw"]
-        return state | {"energy_mwh": np.clip(energy, 0, units.most_mwh)}
+        return super().settled(dispatch) | state | {"energy_mwh": np.clip(energy, 0, units.most_mwh)}
 
     def measured(self, dispatch: Dispatch) -> Values:
         return {"stored_mwh": dispatch.energy_mwh[0]}
@@ -159,6 +158,7 @@ class StorageKind(DeviceKind):
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         units = {"name": self.units.name, "bus": self.network.buses.number[self.bus], "initial_mwh": self.initial_mwh}
         units |= {name: dispatch[name][0] for name in ("charge_mw", "discharge_mw", "energy_mwh")}
+        units["q_mvar"] = self.q_mvar(dispatch)[0]
         water = {"inflow_mw": self.inflow_mw[0], "spill_mw": dispatch.get("spill_mw", 0 * self.inflow_mw)[0]}
         return {"storage": units | water, "steps": {name: values.sum() for name, values in water.items()}}
 

@@ -16,6 +16,7 @@ class Mover(NamedTuple):
     quantity: str
     injects: complex  # for each unit of the quantity
     room: Balancers
+    reactive: str | None = None  # the quantity that takes the reactive part of a move, if that is another
 
 
 def movers_of(
@@ -23,7 +24,7 @@ def movers_of(
 ) -> list[tuple[BalancingOrder, Mover]]:
     """Every kind's responses to an imbalance, in their order."""
     movers = [
-        (order, Mover(quantity, kind.INJECTS[quantity], room))
+        (order, Mover(quantity, kind.INJECTS[quantity], room, kind.REACTIVE))
         for kind in devices_of(problem)
         for order, quantity, room in kind.responses(state, step, participation)
     ]
@@ -46,7 +47,9 @@ def balance_step(
         network, fixed_mva, *schedule, participation=participation, p_range_mw=governed, before=first, after=last
     )
     state = state | {"voltage_pu": flow.voltage_pu, "p_mw": flow.p_mw, "q_mvar": flow.q_mvar}
-    for (name, injects, room), move in zip((*before, *after), flow.moves_mw, strict=True):
+    for (name, injects, room, reactive), move in zip((*before, *after), flow.moves_mw, strict=True):
         change = move * (1 + 1j * room.mvar_per_mw) / injects
         state[name] = state[name] + (change if state[name].dtype == complex else change.real)
+        if reactive is not None and reactive in state:
+            state[reactive] = state[reactive] + move * room.mvar_per_mw
     return flow, state

@@ -5,6 +5,7 @@
                 the voltage, rating and angle limits of each block's network, each eased by a variable if it is soft
                 links·x + voltage_links·|V|² + products(x) = link_rhs
                 lower ≤ x ≤ upper,  and x_i·x_j = 0 for each exclusive pair
+                P² + Q² ≤ radius² for each inverter's circle
 
 A block is one network in one state: a step, a scenario or a contingency. Devices are stated once, here, and a method
 adds only its own model of the blocks. Power is in p.u., energy in p.u.·h, cost in $. Every multiplier enters the
@@ -42,6 +43,34 @@ class RisingPrice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Circles:
+    """(Σ x[active])² + x[reactive]² ≤ radius². A circle's variables inject at one bus, and are in no other."""
+
+    reactive: Ints  # (circles,) each within ±radius
+    active: Ints  # (circles, 2) an exclusive pair, or one variable and −1; each from 0 up to the radius at most
+    radius: Floats
+
+    @staticmethod
+    def none() -> "Circles":
+        return Circles(np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0))
+
+    @property
+    def columns(self) -> Ints:
+        """(circles, 3) the reactive variable, and then the active ones."""
+        return np.column_stack([self.reactive, self.active])
+
+    def without(self, reactive: Ints) -> "Circles":
+        kept = ~np.isin(self.reactive, reactive)
+        return Circles(self.reactive[kept], self.active[kept], self.radius[kept])
+
+    def among(self, columns: Ints) -> "Circles":
+        """Those of a program that has only these variables, which are ascending."""
+        inside = np.isin(self.reactive, columns)
+        kept = np.where(self.columns >= 0, columns.searchsorted(self.columns), -1)[inside]
+        return Circles(kept[:, 0], kept[:, 1:], self.radius[inside])
+
+
+@dataclass(frozen=True, eq=False)
 class Easing:
     """The variables, each at least 0, by which the networks' soft limits give way; −1 where there is no limit."""
 
@@ -72,6 +101,7 @@ class Program:
     limit_slacks: Ints  # variables within ±R at no cost, each in one link that makes it a limit, with rhs 0
     violations: Ints = field(default_factory=lambda: np.zeros(0, int))  # the variables of all soft limits
     easing: Easing | None = None  # None: the networks' limits are hard
+    circles: Circles = field(default_factory=Circles.none)
 
     @property
     def outer_networks(self) -> tuple[Network, ...]:

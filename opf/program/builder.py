@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.costs import Costs
 from grid.network import Network
-from opf.program import Easing, Products, Program, RisingPrice, total
+from opf.program import Circles, Easing, Products, Program, RisingPrice, total
 
 Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments)
 VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
@@ -60,6 +60,7 @@ class ProgramBuilder:
         self._products = _Columns(int, int, int, float)
         self._exclusive = _Columns(int, int)
         self._limit_slacks = _Columns(int)
+        self._circles = _Columns(int, int, int, float)
         self._violations = _Columns(int)
 
     def add_block(self, network: Network, load: Complexes) -> int:
@@ -168,6 +169,12 @@ class ProgramBuilder:
     def add_exclusive(self, first: Ints, second: Ints) -> None:
         self._exclusive.add((first >= 0) & (second >= 0), first, second)
 
+    def add_circles(self, reactive: Ints, active: Sequence[Ints], radius: Floats) -> None:
+        """`active` is one quantity or an exclusive pair. Where it can only be 0, the bounds on Q are enough."""
+        first, second = active[0][..., 0], active[1][..., 0] if len(active) > 1 else -1
+        present = (reactive[..., 0] >= 0) & (self.greatest(np.concatenate(active, axis=-1)) > 0)
+        self._circles.add(present, reactive[..., 0], first, second, radius)
+
     def build(self) -> Program:
         lower, upper, linear, quadratic, block, bus, injection = self._variables.arrays()
         cost = np.zeros((len(lower), 2 + max((higher.shape[1] for _, higher in self._higher_costs), default=0)))
@@ -176,6 +183,7 @@ class ProgramBuilder:
             cost[columns, 2 : 2 + higher.shape[1]] = higher
         load = np.array(self._loads)
         rhs, stage = self._rows.arrays()
+        reactive, *active, radius = self._circles.arrays()
 
         def matrix(entries: _Columns, width: int) -> csr_array:
             value, row, column = entries.arrays()
@@ -200,4 +208,5 @@ class ProgramBuilder:
             limit_slacks=self._limit_slacks.arrays()[0],
             violations=self._violations.arrays()[0],
             easing=self.easing,
+            circles=Circles(reactive, np.stack(active, axis=1), radius),
         )

@@ -11,6 +11,7 @@ from grid.network import Network
 from opf.devices import devices_of, fixed_injection_mva
 from opf.devices.kind import DeviceKind
 from opf.devices.ramps import output_range
+from opf.devices.renewables import RenewableKind
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, ResponsePolicy
 from opf.secure.outages import after_outage
@@ -30,7 +31,7 @@ class AppliedStep:
 
     @property
     def forecast_mw(self) -> Floats:
-        return self.problem.wind_available_mw[0]
+        return self.problem.wind.deliverable_mw(self.problem.wind_available_mw[0])
 
     @cached_property
     def p_range_mw(self) -> tuple[Floats, Floats]:
@@ -66,6 +67,17 @@ class AppliedStep:
         return connected & (self.forecast_mw > _NO_WIND_MW) & self.requirement.curtailment
 
     @cached_property
+    def firm_reactive_mvar(self) -> Floats:
+        """(sites,) the most that a site can hold whatever it has to deliver. Infinite where the plan decides that.
+
+        With scenarios it allows for full output, so that the limit depends on none of them and the guarantee stands.
+        """
+        sites = RenewableKind(self.problem)
+        if len(self.requirement.wind_mw):
+            return sites.beside(self.problem.wind.capacity_mw)
+        return np.where(self.curtailable, np.inf, sites.beside(self.forecast_mw))
+
+    @cached_property
     def island(self) -> Ints:
         """(generators,) numbered from 0, among the islands that have a generator."""
         return np.unique(self.network.islands.label[self.network.generators.bus], return_inverse=True)[1]
@@ -93,7 +105,9 @@ class AppliedStep:
         return self.requirement.saturate_reactive and self.requirement.model == "ac" and network is not self.network
 
     def wind_in(self, scenario: int | None) -> Floats:
-        return self.forecast_mw if scenario is None else self.requirement.wind_mw[scenario]
+        if scenario is None:
+            return self.forecast_mw
+        return self.problem.wind.deliverable_mw(self.requirement.wind_mw[scenario])
 
     def steady_injection_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
         """(buses,) all but the wind and the generators' output. A generator that is out in `network` has no surplus."""
@@ -109,10 +123,13 @@ class AppliedStep:
 
 
 def injected_shares(kind: DeviceKind, part: complex) -> dict[str, Floats]:
-    """The active or reactive power that one unit of each quantity injects in the first step, where that is not 0."""
+    """The active or reactive power that one unit of each quantity injects in the first step, where that is not 0.
+
+    The wind's active power is left out, because it follows the scenario.
+    """
     shape = kind.problem.steps, len(kind.bus)
     shares = {name: np.broadcast_to(kind.injects(name) / part, shape)[0].real for name in kind.INJECTS}
-    return {name: share for name, share in shares.items() if share.any()}
+    return {name: share for name, share in shares.items() if share.any() and name != "wind_mw"}
 
 
 @lru_cache(maxsize=2)  # every outage is screened at the same dispatch

@@ -108,10 +108,16 @@ def _weigh(step: AppliedStep, program: Program, layout: Layout, levels: Levels |
 
 
 def _fix(step: AppliedStep, program: Program, layout: Layout, planned: Dispatch | None) -> Program:
-    """The first step's wind that may not be curtailed, and its shortage."""
+    """The first step's wind that may not be curtailed, its sites' reactive power, and its shortage."""
     lower, upper, wind = program.lower.copy(), program.upper.copy(), layout["wind_mw"][0, :, 0]
     taken = wind[(wind >= 0) & ~step.curtailable]
     lower[taken] = upper[taken]
+    if (reactive := layout.quantities.get("wind_mvar")) is not None:
+        firm = (reactive[0, :, 0] >= 0) & np.isfinite(step.firm_reactive_mvar)
+        columns, most = reactive[0, firm, 0], step.firm_reactive_mvar[firm] / step.network.base_mva
+        lower[columns], upper[columns] = -most, most
+        # These bounds imply the sites' circles, which would have no interior where the wind is at the rating.
+        program = replace(program, circles=program.circles.without(columns))
     if planned is not None:
         for quantity, values in (
             (layout["unserved_mva"], planned.unserved_mva.real),

@@ -68,7 +68,8 @@ def respond(
     model: NetworkModel,
 ) -> Response:
     """(7.1), with the change of losses shared in the same way. Only a reactive limit may be enforced."""
-    injection = sum_at_buses(step.problem.wind.bus, policy.wind_share * wind_mw, len(network.buses))
+    sites = step.problem.wind
+    injection = sum_at_buses(sites.bus, policy.wind_share * sites.deliverable_mw(wind_mw), len(network.buses))
     injection = injection + step.steady_injection_mva(dispatch, network)
     if model == "dc":
         return _respond_dc(step, network, injection.real, dispatch.p_mw[0], policy)

@@ -8,6 +8,7 @@ from scipy.sparse import block_array, csc_array, eye_array, vstack
 from grid.arrays import Bools, Complexes, Floats
 from opf.model.slp_options import SlpOptions
 from opf.program import Point, Program
+from opf.slp.circles import Tangents
 from opf.slp.circuit import Circuit, at_nodes
 from opf.slp.highs import LinearProgram, LpSolver, Vertex
 from opf.slp.limits import Limits, within
@@ -34,11 +35,12 @@ class Iterate:
 
 
 class Subproblem:
-    """Columns: offers, Δv, then slacks. Rows: P and Q balance, links, then voltage, flow and angle limits."""
+    """Columns: offers, Δv, then slacks. Rows: P and Q balance, links, voltage, flow and angle limits, inverters."""
 
     def __init__(self, program: Program, options: SlpOptions, solver: LpSolver, highest_offer: float) -> None:
         self.program, self.circuit, self.solver = program, Circuit(program), solver
         self.limits = Limits(self.circuit, options.monitor_loading, options.branch_limit == "current")
+        self.tangents = Tangents(program)
         self.penalty_unit = highest_offer  # $ per p.u.
         self._options, self._cost_unit = options, highest_offer
         self._injection = program.injection_matrix()
@@ -59,6 +61,7 @@ class Subproblem:
             i_hat = self.circuit.buses.current(voltage)
             self.limits.monitor(voltage)
             self.limits.cut_off(voltage)
+            self.tangents.cut_off(last.x)
         lp = self._assemble(offers, v_hat, i_hat, voltage, step)
         lp, vertex = self._solve_exclusive(lp)
         return self._read(lp, vertex, offers, v_hat, step)
@@ -79,7 +82,7 @@ class Subproblem:
         return self._priced(iterate.point, lp, vertex)
 
     def _priced(self, point: Point, lp: LinearProgram, vertex: Vertex) -> Point:
-        prices, _, of_flows, of_angles = np.split(vertex.multipliers * self._cost_unit, np.cumsum(lp.row_groups)[:-1])
+        prices, _, of_flows, of_angles, *_ = np.split(vertex.multipliers * self._cost_unit, np.cumsum(lp.row_groups))
         balance, links = self._phasors(prices).reshape(point.voltage.shape), prices[2 * self.circuit.nodes :]
         return Point(point.x, point.voltage, balance, links, self.limits.prices(of_flows, of_angles))
 
@@ -100,12 +103,14 @@ class Subproblem:
         over = [at_nodes(r.limit, -np.ones(len(r.limit)), r.limit.max(initial=-1) + 1) for r in limits]
         under = eye_array(len(voltage.limit), nodes)
         eased = [part[:, offers.variable] for part in self.limits.easing(limits, len(program.lower))]
+        tangents, radius = self.tangents.rows()
         matrix = block_array(
             [
                 [self._devices[:, offers.variable], network, unmet, -unmet, None, None, None, None],
                 [eased[0], voltage.matrix, None, None, under, over[0], None, None],
                 [eased[1], flow.matrix, None, None, None, None, over[1], None],
                 [eased[2], angle.matrix, None, None, None, None, None, over[2]],
+                [tangents[:, offers.variable], None, None, None, None, None, None, None],
             ],
             format="csc",
         )
@@ -123,10 +128,10 @@ class Subproblem:
             np.concatenate([offers.lower, np.maximum(-reach, -most - parts), np.zeros(len(penalties))]),
             np.concatenate([offers.upper, np.minimum(reach, most - parts), np.full(len(penalties), np.inf)]),
             matrix,
-            np.concatenate([equal, *(rows.lower for rows in limits)]),
-            np.concatenate([equal, *(rows.upper for rows in limits)]),
+            np.concatenate([equal, *(rows.lower for rows in limits), np.full(len(radius), -np.inf)]),
+            np.concatenate([equal, *(rows.upper for rows in limits), radius]),
             groups,
-            [len(equal), *(len(rows.limit) for rows in limits)],
+            [len(equal), *(len(rows.limit) for rows in limits), len(radius)],
             self._power_flow_basis(len(offers.price), *matrix.shape),
         )
 

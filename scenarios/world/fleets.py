@@ -52,7 +52,7 @@ def shunt_buses(case: Case, wanted: Sequence[int] | str, key: str) -> Ints:
 
 
 def scaled(sites: WindSites, scale: float) -> WindSites:
-    return replace(sites, capacity_mw=sites.capacity_mw * scale)
+    return replace(sites, capacity_mw=sites.capacity_mw * scale, rating_mva=sites.rating_mva * scale)
 
 
 def join_sites(wind: WindSites, solar: WindSites) -> WindSites:
@@ -100,7 +100,7 @@ class FleetReader:
         """The units, their energy at the start, and their inflow."""
         rows = self.devices(section.units, Unit, "storage.units")
         columns = _columns(rows, Unit, StorageUnits)
-        for key in ("power_mw", "energy_mwh", "charge_power_mw", "discharge_power_mw"):
+        for key in ("power_mw", "energy_mwh", "charge_power_mw", "discharge_power_mw", "rating_mva"):
             columns[key] *= section.scale
         units = StorageUnits(*self.names_and_buses(rows, "S"), **columns)
         soc, inflow_mw = np.array([(row.initial_soc, row.inflow_mw) for _, row in rows], float).reshape(-1, 2).T

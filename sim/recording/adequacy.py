@@ -16,7 +16,7 @@ def adequacy_warnings(world: World, steps: int) -> list[str]:
     step_h = world.config.time.step_h
     blocks = [np.arange(first, min(first + STEPS_AT_ONCE, steps) + 1) for first in range(0, steps, STEPS_AT_ONCE)]
     load, least, most = np.hstack([_totals_mw(world, edges * step_h) for edges in blocks])
-    storage_mw, warnings = world.storage.power_mw.sum(), []
+    storage_mw, warnings = world.storage.most_discharge_mw.sum(), []
 
     def worst(excess: np.ndarray) -> tuple[int, str]:
         step, hours = int(excess.argmax()), step_h * (excess > DEGRADED_MW).sum()

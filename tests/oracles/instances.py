@@ -1,5 +1,7 @@
 """Seeded multiperiod problems on any network."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grid.devices import StorageUnits, WindSites
@@ -48,3 +50,27 @@ def random_problem(network, seed, *, steps=None, step_h=None, units=None, sites=
         terminal=Terminal(float(gamma), target),
         ramps=Ramps(np.where(rate > 0, rate, np.inf)) if ramps else None,
     )
+
+
+def with_real_devices(problem, seed):
+    """Each device gets each further property with a chance of two in three. Every unit can keep its least energy."""
+    rng, units, sites = np.random.default_rng(seed), problem.storage, problem.wind
+
+    def some(fleet, low, high, otherwise=0.0):
+        return np.where(rng.random(len(fleet)) < 2 / 3, rng.uniform(low, high, len(fleet)), otherwise)
+
+    soc, pumps = problem.initial_mwh / units.energy_mwh, rng.random(len(units)) < 0.8
+    units = replace(
+        units,
+        charge_power_mw=np.where(pumps, units.power_mw * some(units, 0.4, 1.2, np.nan), 0),
+        discharge_power_mw=units.power_mw * some(units, 0.4, 1.2, np.nan),
+        min_soc=soc * some(units, 0.3, 0.95),
+        max_soc=1 - (1 - soc) * some(units, 0.3, 0.95),
+        self_discharge_per_h=some(units, 0, 0.03) * pumps,
+        cycling_cost_per_mwh=some(units, 0, 3),
+        rating_mva=units.power_mw * some(units, 0.7, 1.5, np.nan),
+    )
+    rating_mva = sites.capacity_mw * some(sites, 0.5, 1.2, np.nan)
+    sites = replace(sites, cost_per_mwh=some(sites, -30, 45), rating_mva=rating_mva)
+    inflow_mw = units.power_mw * some(units, 0, 2) * rng.random((problem.steps, len(units)))
+    return replace(problem, storage=units, wind=sites, inflow_mw=inflow_mw)

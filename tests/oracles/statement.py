@@ -70,8 +70,7 @@ class Statement:
         self.q_rows = self.rows.add("q_balance", -load.imag, -load.imag, self.energised)
         self._network()
         self._generators()
-        wind = self.variables.add("wind", 0, problem.wind_available_mw / self.base, self.energised[:, problem.wind.bus])
-        self._linear.add(self.p_rows[:, problem.wind.bus], wind, -1)
+        self._renewables()
         self._terminal(self._storage(charging))
         if problem.shortage is not None:
             self._shortage(load)
@@ -172,21 +171,49 @@ class Statement:
         self._linear.add(hinge, beyond, -1)
         self._cost.add(beyond, 0, self.hours[..., None] * jumps * self.base)
 
+    def _renewables(self):
+        sites, connected = self.problem.wind, self.energised[:, self.problem.wind.bus]
+        wind = self.variables.add("wind", 0, self.problem.wind_available_mw / self.base, connected)
+        self._linear.add(self.p_rows[:, sites.bus], wind, -1)
+        self._cost.add(wind, 0, self.hours * sites.cost_per_mwh * self.base)
+        self._inverters("wind", sites, connected, [(1, wind)])
+
+    def _inverters(self, name, fleet, working, injection):
+        """P² + Q² ≤ rating². Each square is the power of a made-up unit shunt, whose voltage is that P or Q."""
+        rated = working & ~np.isnan(fleet.rating_mva + np.zeros(len(fleet)))
+        q = self.variables.add(f"{name}_q", -np.inf, np.inf, rated)
+        self._linear.add(self.q_rows[:, fleet.bus], q, -1)
+        circle = self.rows.add(f"{name}_circle", -np.inf, (fleet.rating_mva / self.base) ** 2, rated)
+        for terms in (injection, [(1, q)]):
+            self._add_circuits(rated, [0, 0, 1, 0, 0, 0, 1, 0], [(1, *term) for term in terms], [circle])
+
+    def _energy_range(self):
+        units = self.problem.storage
+        return (
+            np.tile(soc * units.energy_mwh / self.base, (len(self.hours), 1)) for soc in (units.min_soc, units.max_soc)
+        )
+
     def _storage(self, charging):
         problem, units = self.problem, self.problem.storage
-        power = units.power_mw / self.base * self.energised[:, units.bus] * (units.energy_mwh > 0)
-        if problem.storage_available is not None:
-            power = power * problem.storage_available
-        charge = self.variables.add("charge", 0, power if charging is None else power * charging)
-        discharge = self.variables.add("discharge", 0, power if charging is None else power * ~charging)
-        energy = self.variables.add("energy", np.zeros(power.shape), units.energy_mwh / self.base)
+        working = self.energised[:, units.bus] & (problem.storage_available is None or problem.storage_available)
+        into, out = (
+            np.where(np.isnan(own), units.power_mw, own) / self.base * working * (units.energy_mwh > 0)
+            for own in (units.charge_power_mw, units.discharge_power_mw)
+        )
+        charge = self.variables.add("charge", 0, into if charging is None else into * charging)
+        discharge = self.variables.add("discharge", 0, out if charging is None else out * ~charging)
+        energy = self.variables.add("energy", *self._energy_range())
+        self._cost.add(discharge, 0, self.hours * units.cycling_cost_per_mwh * self.base)
+        self._inverters("storage", units, working, [(1, discharge), (-1, charge)])
         self._linear.add(self.p_rows[:, units.bus], charge, 1)
         self._linear.add(self.p_rows[:, units.bus], discharge, -1)
-        carried = np.zeros(power.shape)
-        carried[0] = problem.initial_mwh / self.base
-        rows = self.rows.add("energy", carried, carried)
+        kept = (np.ones(working.shape) - units.self_discharge_per_h) ** self.hours
+        carried = np.zeros(working.shape)
+        carried[0] = kept[0] * problem.initial_mwh / self.base
+        inflow = 0 if problem.inflow_mw is None else self.hours * problem.inflow_mw / self.base
+        rows = self.rows.add("energy", carried, carried + inflow)  # the rest of the inflow is spilled
         self._linear.add(rows, energy, 1)
-        self._linear.add(rows[1:], energy[:-1], -1)
+        self._linear.add(rows[1:], energy[:-1], -kept[1:])
         self._linear.add(rows, charge, -self.hours * units.charge_efficiency)
         self._linear.add(rows, discharge, self.hours / units.discharge_efficiency)
         return energy
@@ -196,11 +223,12 @@ class Statement:
         if (shortage := self.problem.shortage) is not None:
             # The terms judge a paper level, which the plan may set apart from the true one at 45% of a shortage price.
             true, share = energy, 0.45 * self.problem.storage.discharge_efficiency * self.base
-            energy = self.variables.add("paper_energy", np.zeros(true.shape), capacity / self.base)
+            energy = self.variables.add("paper_energy", *self._energy_range())
             rows = self.rows.add("paper_energy", np.zeros(true.shape), 0)
             self._linear.add(rows, true, 1)
             self._linear.add(rows, energy, -1)
-            for name, sign, price in (("lent", 1, shortage.lost_load_price), ("hidden", -1, shortage.surplus_price)):
+            lost_load_price = shortage.lost_load_price - self.problem.storage.cycling_cost_per_mwh
+            for name, sign, price in (("lent", 1, lost_load_price), ("hidden", -1, shortage.surplus_price)):
                 difference = self.variables.add(name, np.zeros(true.shape), capacity / self.base)
                 self._linear.add(rows, difference, sign)
                 self._cost.add(difference, 0, share * price)

@@ -44,6 +44,30 @@ def nine_bus(**overrides):
     )
 
 
+def with_real_devices(settings, seed, most_self_discharge=0.05):
+    """For odd seeds, the settings' random fleets get each further key with a chance of two in three."""
+    if seed % 2 == 0:
+        return settings
+    rng, units, sites = np.random.default_rng([seed, 1]), settings["storage"]["units"], settings["wind"]["sites"]
+    power_mw, soc = units["power_mw"], units["initial_soc"]
+
+    def some(**keys):
+        return {key: value for key, value in keys.items() if rng.random() < 2 / 3}
+
+    units = units | some(
+        charge_power_mw=power_mw,
+        discharge_power_mw=power_mw,
+        rating_mva=power_mw,
+        inflow_mw=[0, power_mw[0]],
+        min_soc=soc * rng.random(),
+        max_soc=1 - (1 - soc) * rng.random(),
+        self_discharge_per_h=most_self_discharge * rng.random(),
+        cycling_cost_per_mwh=3 * rng.random(),
+    )
+    sites = sites | some(rating_mva=sites["capacity_mw"], cost_per_mwh=[-20, 20])
+    return settings | {"storage": {"units": units}, "wind": settings["wind"] | {"sites": sites}}
+
+
 def _config(settings, overrides):
     return load_config(settings | {"report": False}, {key.replace("__", "."): v for key, v in overrides.items()})
 
@@ -79,6 +103,12 @@ def assert_lawful(result, config):
     assert ((energy >= 0) & (energy <= units.max_soc * units.energy_mwh)).all()
     assert (discharge + spill)[energy < units.min_soc * units.energy_mwh - 1e-6].max(initial=0) < 1e-6
     assert result.wind.p_mw.between(-1e-9, result.wind.available_mw + 1e-9).all()
+    for fleet, table, p in (
+        (units, storage, storage.discharge_mw + storage.charge_mw),
+        (world.wind, result.wind, result.wind.p_mw),
+    ):
+        rating = np.tile(fleet.rating_mva, len(steps))
+        assert np.where(np.isnan(rating), table.q_mvar == 0, np.hypot(p, table.q_mvar) <= rating + 1e-6).all()
     assert result.buses.unserved_mw.between(-1e-9, result.buses.load_mw.clip(lower=0) + 1e-9).all()
 
     fleet, running = world.network.generators, result.generators.query("in_service")
@@ -109,8 +139,8 @@ def _assert_buses_balance(result, network):
     generators, wind, storage = result.generators, result.wind, result.storage
     for table, power in (
         (generators, generators.p_mw + 1j * generators.q_mvar),
-        (wind, wind.p_mw),
-        (storage, storage.discharge_mw - storage.charge_mw),
+        (wind, wind.p_mw + 1j * wind.q_mvar),
+        (storage, storage.discharge_mw - storage.charge_mw + 1j * storage.q_mvar),
     ):
         np.subtract.at(out, (table.step.to_numpy(), position(table.bus)), power.to_numpy())
     links, ends = result.dc_lines, network.dc_lines

@@ -50,6 +50,9 @@ class Site(Device):
     """The most that it can produce."""
     cost_per_mwh: Price = 0.0
     """Its offer price, paid for each MWh that it delivers. A subsidy makes it negative."""
+    rating_mva: NonNegative | None = None
+    """The inverter's rating. It then gives or takes reactive power, with P² + Q² at most the square of this. Default:
+    unity power factor."""
 
 
 class StorageTraits(Section):
@@ -89,6 +92,9 @@ class Unit(StorageTraits, Device):
     """The limit on discharge alone. Default: `power_mw`."""
     inflow_mw: NonNegative = 0.0
     """The MWh that flow into its store each hour, as a river fills a reservoir. What it cannot hold is spilled."""
+    rating_mva: NonNegative | None = None
+    """The inverter's rating. It then gives or takes reactive power, with P² + Q² at most the square of this. Default:
+    unity power factor."""
 
 
 class Placement(Section):
@@ -105,6 +111,8 @@ class RandomSites(Placement):
     """One value, or `[smallest, largest]` to draw from uniformly."""
     cost_per_mwh: PriceRange | None = None
     """The offer price, as one value or a range. Default: 0."""
+    rating_mva: Range | None = None
+    """The inverter's rating, as one value or a range. It also limits active power. Default: unity power factor."""
 
 
 class RandomUnits(StorageTraits, Placement):
@@ -118,6 +126,8 @@ class RandomUnits(StorageTraits, Placement):
     """The limit on discharge alone, as one value or a range. Default: each unit's `power_mw`."""
     inflow_mw: RangeFromZero | None = None
     """The MWh that flow into a unit's store each hour, as one value or a range. Default: none."""
+    rating_mva: Range | None = None
+    """The inverter's rating, as one value or a range. It also limits active power. Default: unity power factor."""
 
 
 def rows_form(value: Any) -> str:
@@ -150,7 +160,7 @@ class Renewable(Section):
     """The power available: a named shape, a number, a list with one capacity factor a step, or a table. Default:
     `night_peak` for wind and `clear_day` for solar."""
     scale: NonNegative = 1.0
-    """Multiplies every site's capacity and output."""
+    """Multiplies every site's capacity, rating and output."""
 
 
 class CapitalCost(Section):
@@ -174,7 +184,7 @@ class Storage(Section):
     units: Units = ()
     """A table file, an inline list, or a random placement."""
     scale: NonNegative = 1.0
-    """Multiplies every unit's power and energy, but not its inflow."""
+    """Multiplies every unit's power, rating and energy, but not its inflow."""
     inflow_profile: Profile | None = None
     """The inflow over time: factors on each unit's `inflow_mw`, in any form that `load.profile` takes, or a table in
     MW with a column for each unit that has inflow. The controller knows it in advance. Default: constant."""

@@ -18,6 +18,7 @@ from opf.model.problem import Shortage
 from opf.program.builder import ProgramBuilder
 from tests.opf.convex_cases import awkward_network
 from tests.oracles import random_problem
+from tests.oracles.instances import with_real_devices
 
 
 def horizon(ramps):
@@ -37,7 +38,19 @@ def tied_blocks():
     return builder.build()
 
 
-PROGRAMS = {"storage": lambda: horizon(False), "ramps": lambda: horizon(True), "ties": tied_blocks}
+def inverters():
+    """Units with and without a rating share a generator's bus, whose ramp limit is a link too."""
+    problem = with_real_devices(random_problem(load_network("case9"), 1, steps=3, units=4, sites=2, ramps=True), 1)
+    units = replace(problem.storage, bus=np.array([1, 1, 1, 4]), rating_mva=np.array([9, np.nan, 12, 5]))
+    return formulate(replace(problem, storage=units, wind=replace(problem.wind, rating_mva=15.0)))[0]
+
+
+PROGRAMS = {
+    "storage": lambda: horizon(False),
+    "ramps": lambda: horizon(True),
+    "ties": tied_blocks,
+    "circles": inverters,
+}
 
 
 @pytest.fixture(params=PROGRAMS)
@@ -54,7 +67,7 @@ def random_point(model, seed=0):
     rng = np.random.default_rng(seed)
     u, y = rng.uniform(0.1, 0.5, len(model.lower)), rng.normal(size=len(model.rhs))
     model.state(u)[..., 1] = rng.uniform(0.9, 1.1, (model.blocks, model.nodes))
-    y[model.first_limit :] = abs(y[model.first_limit :])
+    y[model.circles.rows.start :] = abs(y[model.circles.rows.start :])
     return u, y
 
 

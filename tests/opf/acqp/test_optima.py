@@ -18,6 +18,7 @@ from opf.model.options import SolveOptions
 from opf.model.problem import EnergyGoal, HorizonProblem, Ramps, Shortage, Terminal
 from tests.opf.convex_cases import awkward_network, changed, single_step
 from tests.oracles import random_problem, solve_ipopt, to_pypower
+from tests.oracles.instances import with_real_devices
 
 
 def copper_plate(prices, p_min_mw=(0, 0), p_max_mw=(100, 100)):
@@ -126,6 +127,17 @@ def test_random_horizons_match_ipopt(network, seed):
     found = solve(problem)
     assert found.status == "ok"
     assert found.objective == pytest.approx(solve_ipopt(problem).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("case", ["case9", "case30", "case24_ieee_rts"])
+def test_random_batteries_reservoirs_and_inverters_match_ipopt(case, seed):
+    problem = with_real_devices(random_problem(load_network(case), seed), seed)
+    problem = replace(problem, shortage=Shortage(1e4, 1e3) if seed % 2 else None)
+    found = solve(problem, SolveOptions(start="socp" if seed < 2 else "flat", bound="socp"))
+    assert found.status == "ok"
+    assert found.objective == pytest.approx(solve_ipopt(problem).objective, rel=1e-5)
+    assert found.lower_bound == pytest.approx(found.objective, rel=5e-3) and found.lower_bound <= found.objective + 1e-2
 
 
 @pytest.mark.parametrize("index", np.random.default_rng(7).choice(63, 8, replace=False).tolist())

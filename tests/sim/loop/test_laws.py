@@ -8,6 +8,7 @@ from controllers import RecedingHorizon
 from grid.cases import load_network
 from opf.devices import COST_ITEMS
 from scenarios.world import build_world
+from tests.sim.days import with_real_devices
 
 STEPS = 5
 
@@ -39,6 +40,8 @@ class Day:
                 "gamma": self.pick(1e3, 1e7),
             },
         }
+        # The energy that leaks in a step depends a little on how an event divides it, so the leak is a battery's.
+        self.settings = with_real_devices(self.settings, seed, most_self_discharge=1e-4)
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
@@ -87,6 +90,8 @@ def test_an_event_that_changes_nothing_changes_no_cost(seed):
 def test_the_cost_is_continuous_in_a_tiny_forecast_error(seed, tmp_path):
     """A millionth of the load, even at the price of lost load, is under a thousandth of the cost."""
     day = Day(seed, methods=("acqp", "acqp", "dc"), ramps=(0.1, 0.3))
+    # At a negative price losses pay, and the many ways to raise them are local optima that differ in cost.
+    day.settings["wind"]["sites"]["cost_per_mwh"] = [0, 20] if seed % 2 else None
     derating = tmp_path / "derating.csv"
     derating.write_text(
         "time_h,G1 factor\n" + "".join(f"{k * day.step_h},{1 if k < 3 else 0.5}\n" for k in range(STEPS))
@@ -104,9 +109,10 @@ def test_perfect_foresight_costs_no_more_than_a_closed_loop(seed):
     events = [day.disturbance() | day.when() | {"duration_h": day.step_h / 2}]
     config = day.config(events=events, controller__terminal="value", controller__horizon_h=STEPS * day.step_h)
     best = sim.solve(config, foresight=True).summary
-    loops = [sim.simulate(each).summary for each in (config, config.without_storage())]
+    leaks = config.storage.units.self_discharge_per_h > 0  # then having no storage can be the cheapest
+    loops = [sim.simulate(each).summary for each in (config, config.without_storage())[: 2 - leaks]]
     alike = [loop for loop in loops if not loop["violation_steps"] and loop["worst_energy_deviation_pct"] < 1e-3]
-    assert alike and all(best["total_cost"] <= loop["total_cost"] * (1 + 1e-6) for loop in alike)
+    assert alike and all(best["total_cost"] - loop["total_cost"] <= 1e-6 * abs(loop["total_cost"]) for loop in alike)
 
 
 @pytest.mark.parametrize("seed", range(80, 92))
@@ -118,10 +124,13 @@ def test_no_load_is_shed_while_storage_is_held_back_for_a_terminal_term(seed):
     table = [{"generator": row + 1, "p_min_mw": 0, "p_max_mw": share * most} for row, most in enumerate(fleet.p_max_mw)]
     changes = {"generators__table": table, "limits__branch_rating_mva": "none", "controller__horizon_h": day.step_h}
     config = day.config(**changes, shortage__lost_load_price=day.pick(500, 10_000))
-    result, power = sim.simulate(config), build_world(config).storage.power_mw
+    result, units = sim.simulate(config), build_world(config).storage
     assert (result.steps.unserved_mw > 0.1).all()
-    at_full_power = result.storage.discharge_mw > 0.999 * np.tile(power, STEPS)
-    assert (at_full_power | (result.storage.energy_mwh < 1e-2)).all()
+    p, q, energy = (
+        result.storage[key].to_numpy().reshape(STEPS, -1) for key in ("discharge_mw", "q_mvar", "energy_mwh")
+    )
+    at_full_power = (p > 0.999 * units.most_discharge_mw) | ((p > 0) & (np.hypot(p, q) > 0.999 * units.rating_mva))
+    assert (at_full_power | (energy < units.least_mwh + 1e-2)).all()
 
 
 @pytest.mark.parametrize("current_step", ["forecast", "measured"])

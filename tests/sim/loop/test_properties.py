@@ -6,7 +6,7 @@ import pytest
 import sim
 from grid.cases import load_network
 from scenarios.config.loading import load_config
-from tests.sim.days import assert_lawful
+from tests.sim.days import assert_lawful, with_real_devices
 
 
 def random_day(seed):
@@ -37,28 +37,27 @@ def random_day(seed):
 
     units = {"power_mw": [0.01 * load_mw, 0.2 * load_mw], "energy_mwh": [0.01 * load_mw, 0.5 * load_mw]}
     units |= {"charge_efficiency": rng.uniform(0.7, 1), "initial_soc": pick(0, 1, rng.random())}
-    return load_config(
-        {
-            "network": name,
-            "seed": seed,
-            "time": {"duration_h": hours, "step_min": step_min},
-            "load": {"profile": rng.uniform(0.4, 1.1, 5).tolist()},
-            "wind": {
-                "sites": {"count": int(rng.integers(1, 4)), "capacity_mw": [1, 0.5 * load_mw]},
-                "profile": rng.random(5).tolist(),
-            },
-            "storage": {"units": units | {"count": int(rng.integers(1, 5))}},
-            "generators": {"ramp_fraction_per_h": pick(None, None, 0.3)},
-            "controller": {
-                "horizon_h": step_min / 60 * pick(1, 2, 3),
-                "start": "flat",
-                "terminal": pick("gamma", "gamma", "value", "equal", "at_least"),
-                "resolve_on_surprise": pick(True, False),
-            },
-            "forecast": {"model": pick("noise", "noise", "bias", "persistence"), "load": {"sigma": 0.1}},
-            "events": [event() for _ in range(rng.integers(1, 5))],
-        }
-    )
+    settings = {
+        "network": name,
+        "seed": seed,
+        "time": {"duration_h": hours, "step_min": step_min},
+        "load": {"profile": rng.uniform(0.4, 1.1, 5).tolist()},
+        "wind": {
+            "sites": {"count": int(rng.integers(1, 4)), "capacity_mw": [1, 0.5 * load_mw]},
+            "profile": rng.random(5).tolist(),
+        },
+        "storage": {"units": units | {"count": int(rng.integers(1, 5))}},
+        "generators": {"ramp_fraction_per_h": pick(None, None, 0.3)},
+        "controller": {
+            "horizon_h": step_min / 60 * pick(1, 2, 3),
+            "start": "flat",
+            "terminal": pick("gamma", "gamma", "value", "equal", "at_least"),
+            "resolve_on_surprise": pick(True, False),
+        },
+        "forecast": {"model": pick("noise", "noise", "bias", "persistence"), "load": {"sigma": 0.1}},
+        "events": [event() for _ in range(rng.integers(1, 5))],
+    }
+    return load_config(with_real_devices(settings, seed))
 
 
 @pytest.mark.parametrize("seed", range(16))
