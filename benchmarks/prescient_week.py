@@ -37,7 +37,7 @@ def main():
     inputs, days = arguments.inputs.absolute(), arguments.days
     header("Run", "Cost as dispatched, $", "With the plant's losses, $", "Starts, $", "Unserved MWh", "Status", "CPU s")
     with tempfile.TemporaryDirectory() as scratch:
-        for name, method, gap in (("DC", "dc", 0), ("AC", "acqp", 0.005)):
+        for name, method, gap in (("DC", "dc", 0.005), ("AC", "acqp", 0.005), ("DC, gap 0", "dc", 0)):
             result, cpu_s, _ = measured_run(settings(inputs, days, method, gap), Path(scratch, name))
             summary, applied = result.summary, result.plans.query("lead == 0")
             switching = summary["startup_cost"] + summary["shutdown_cost"]

@@ -288,6 +288,13 @@ class ReserveKind(DeviceKind):
         chosen = self.offers.leads & (self.offers.provider == GENERATOR)
         return layout.rows["reserve_room"][:, chosen], self.offers.unit[chosen], self.offers.sign[chosen] > 0
 
+    def read(self, quantities: Values) -> Values:
+        """A store that holds down reserve keeps its planned spill, since putting that off would use up its room."""
+        held = (self.offers.sign < 0) & (self.energy_per_mw > 0) & (quantities["award_mw"] > NEGLIGIBLE_MW).any(axis=0)
+        keeps = np.isin(np.arange(len(self.storage.bus)), self.offers.unit[held])
+        changed = self.storage.read(quantities) if keeps.any() else {}
+        return {name: np.where(keeps, quantities[name], values) for name, values in changed.items()}
+
     def priced(self, prices: Prices) -> Values:
         multipliers = prices.links.get("reserve_requirement", np.zeros(self.live.shape))
         return {"reserve_price": np.maximum(multipliers[:, self.offers.product] / self.hours, 0)}

@@ -25,7 +25,12 @@ def build_commitment(
     """The data and its notes. `scheduled` lists the generators that a commitment table rules."""
     if (settings := config.unit_commitment) is None:
         given = [key for key in _ONLY_FOR_COMMITMENT if any(getattr(row, key, None) is not None for _, row in rows)]
-        return None, [f"generators.table: {listed(given)} count only with unit_commitment: true."] * bool(given)
+        notes = [f"generators.table: {listed(given)} count only with unit_commitment: true."] * bool(given)
+        if case.commitment is not None and config.generators.commitment is None:
+            notes.append(
+                "Every unit runs all day: the network's commitment data count only with unit_commitment: true."
+            )
+        return None, notes
     fleet, count = network.generators, len(network.generators)
     costs = {key: np.maximum(getattr(case, key), 0) for key in ("startup_cost", "shutdown_cost")}
     data = case.commitment or CommitmentData.of(count, **costs)

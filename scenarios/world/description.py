@@ -38,6 +38,7 @@ def describe(world: World) -> list[tuple[str, str]]:
         ("Storage", held if len(storage) else "none"),
         ("Controller", _controller(world)),
         *_commitment(world),
+        *_reserves(world),
         ("Forecast", _forecasts(world)),
     ]
     for event in world.events:
@@ -46,6 +47,19 @@ def describe(world: World) -> list[tuple[str, str]]:
         when = f"from {world.time_at(event.start_h):%H:%M} ({duration(event.start_h)} into the run){end}"
         lines.append(("Event", f"{event.description}, {when}, {warning}"))
     return lines + _series(world) + [("Note", note) for note in world.notes]
+
+
+def _reserves(world: World) -> list[tuple[str, str]]:
+    if (reserves := world.fleets.get("reserves")) is None:
+        return []
+    lines = []
+    for at, product in enumerate(reserves.products):
+        mean_mw = product.requirement_mw(np.array([0, world.config.time.duration_h]))[0, 0]
+        share = f" plus {100 * product.load_fraction:g}% of load" * bool(product.load_fraction)
+        units = counted((reserves.product == at).sum() - 1, "unit")
+        direction = "up" if product.is_up else "down"
+        lines.append(("Reserve", f"{product.name}, {direction}: {mean_mw:,.4g} MW on average{share}, from {units}"))
+    return lines
 
 
 def _series(world: World) -> list[tuple[str, str]]:

@@ -77,6 +77,23 @@ def test_storage_holds_only_what_its_energy_can_sustain(pair, direction, most_mw
     assert result.reserves.award_mw[0] == pytest.approx(most_mw, abs=1e-3)
 
 
+def test_a_full_reservoir_spills_to_keep_room_for_down_reserve(pair):
+    unit = {"bus": 20, "power_mw": 20, "energy_mwh": 100, "initial_soc": 0.9, "inflow_mw": 60, "charge_efficiency": 1}
+    product = {"direction": "down", "requirement_mw": 10, "eligible": "storage"}
+    result = sim.simulate(pair([0.5] * 3, product, storage={"units": [unit]}, controller__end_of_day="penalty"))
+    assert result.summary["status"] == "ok"
+    assert result.storage.energy_mwh.max() <= 90 + 1e-3
+
+
+def test_commitment_starts_a_unit_for_a_day_ahead_product(pair):
+    """The first generator could serve the 80 MW alone, but not with 30 MW to spare."""
+    table = [{"generator": 2, "p_min_mw": 10, "initial_h": -5}]
+    keys = {"generators__table": table, "unit_commitment": True}
+    alone, both = (sim.simulate(pair([0.8], {"day_ahead_mw": mw}, **keys)) for mw in (15, 30))
+    np.testing.assert_allclose([alone.generators.p_mw, both.generators.p_mw], [[80, 0], [70, 10]], atol=1e-3)
+    assert both.reserves.requirement_mw[0] == 0
+
+
 def test_a_site_is_curtailed_to_hold_reserve(pair):
     wind = {"sites": [{"name": "Hill", "bus": 20, "capacity_mw": 40}], "profile": 1}
     result = sim.simulate(pair([1.0], {"requirement_mw": 15, "eligible": [{"site": "Hill"}]}, wind=wind))
