@@ -223,5 +223,6 @@ def _remarks(sending: Ints, costless: Bools) -> list[str]:
     if costless.any():
         notes.append(f"The case gives no cost for {costless.sum()} generators in service.")
     if len(sending):
-        notes.append(f"The ends of the {len(sending)} DC line(s) are generators {sending[0] + 1} to {sending[-1] + 2}.")
+        lines = "DC line" if len(sending) == 1 else f"{len(sending)} DC lines"
+        notes.append(f"The ends of the {lines} are generators {sending[0] + 1} to {sending[-1] + 2}.")
     return notes

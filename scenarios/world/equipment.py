@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grid.arrays import Bools
+from grid.arrays import Bools, Ints
 from grid.devices import StorageUnits, WindSites
 from grid.network import Network
 from scenarios.config.bundle import stored_settings
@@ -23,12 +23,14 @@ class Equipment:
     wind: WindSites
     is_solar: Bools
     events: tuple[Event, ...]
+    varying_generators: Ints  # the generators whose limits follow an availability table
     settings: dict[str, Any]  # the configuration, as a run stores it
 
     @staticmethod
     def of(world: World) -> "Equipment":
-        settings = stored_settings(world.config)
-        return Equipment(world.network, world.storage, world.wind, world.is_solar, world.events, settings)
+        availability, settings = world.timeline.availability, stored_settings(world.config)
+        varying = np.zeros(0, int) if availability is None else availability.generators
+        return Equipment(world.network, world.storage, world.wind, world.is_solar, world.events, varying, settings)
 
     def listing(self, table: str) -> pd.DataFrame:
         """A row for each element of a result table. The first column is what that table knows it by."""

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 from grid.arrays import Complexes, Floats, Ints
 from grid.network import Network
@@ -12,6 +13,7 @@ from grid.network import Network
 CROWDED_BUSES = 400
 _PIVOTS = 60
 _SWEEPS = 80
+_PUSHES = 10
 _ISLAND_GAP = 2.0  # in branches
 
 
@@ -64,11 +66,16 @@ def _spread(places: Complexes) -> Complexes:
 
 
 def _set_apart(places: Complexes) -> Complexes:
-    """The buses of one substation often share its coordinates, and are put on a small circle round them."""
-    _, group, sizes = np.unique(places, return_inverse=True, return_counts=True)
-    rank = np.argsort(np.argsort(group, kind="stable")) - (np.cumsum(sizes) - sizes)[group]
-    radius = 0.1 * abs(np.ptp(places.real) + 1j * np.ptp(places.imag)) / np.sqrt(len(sizes) + 25)
-    return places + radius * (sizes[group] > 1) * np.exp(2j * np.pi * rank / sizes[group])
+    """The buses of one substation have much the same coordinates, and push each other away until each can be seen."""
+    least = 0.2 * np.hypot(np.ptp(places.real), np.ptp(places.imag)) / np.sqrt(len(places) + 25)
+    places = places + 1e-9 * least * np.exp(2.4j * np.arange(len(places)))
+    for _ in range(_PUSHES):
+        first, second = KDTree(np.c_[places.real, places.imag]).query_pairs(least, output_type="ndarray").T
+        apart, crowding = places[first] - places[second], np.bincount(np.append(first, second), minlength=len(places))
+        push = (least - abs(apart)) / 2 * np.exp(1j * np.angle(apart))
+        np.add.at(places, first, push / np.sqrt(crowding[first]))
+        np.add.at(places, second, -push / np.sqrt(crowding[second]))
+    return places
 
 
 def _pivots(graph: csr_array) -> tuple[Ints, Floats]:

@@ -15,6 +15,7 @@ from sim.output.tables import COLUMNS, with_own_names
 from studies.report.time_axis import TimeAxis
 
 MAX_PERIODS = 1500  # more than a chart has pixels
+_HELD_ROWS = 200_000  # a smaller table is read once, and a larger one a column at a time
 How = Literal["mean", "min", "max"]
 _KEYS = ("bus", "branch", "generator", "name", "product", "direction")
 
@@ -102,7 +103,10 @@ class RunView:
         self, table: str, columns: list[str], value: Callable[[pd.DataFrame], Any]
     ) -> Iterator[tuple[Ints, Floats]]:
         count = len(self.elements(table))
-        for rows in self.result.pieces(table, list(dict.fromkeys(["step", *columns]))) if count else ():
+        if 0 < count * len(self.steps) <= _HELD_ROWS and (table, "whole") not in self._read:
+            self._read[table, "whole"] = [pd.concat(self.result.pieces(table, list(COLUMNS[table])))]
+        pieces = self._read.get((table, "whole")) or self.result.pieces(table, list(dict.fromkeys(["step", *columns])))
+        for rows in pieces if count else ():
             if len(rows):
                 yield rows["step"].to_numpy()[::count], np.asarray(value(rows), float).reshape(-1, count)
 

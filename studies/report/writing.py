@@ -95,8 +95,8 @@ def _titled(chart: Chart) -> "go.Figure":
     import plotly.graph_objects as go
 
     moment = f" at {chart.slider.frames[chart.slider.start].label}" if chart.slider else ""
-    heading = {"text": as_text(chart.title + moment), "x": 0.01, "y": 1, "yref": "container", "pad": {"t": 12}}
-    return go.Figure(chart.figure).update_layout(title=heading | {"yanchor": "top"}, margin_t=100)
+    heading = {"text": as_text(chart.title + moment), "x": 0.01, "y": 0.96, "yref": "container"}
+    return go.Figure(chart.figure).update_layout(title=heading, margin_t=100)
 
 
 def figures(source: Source, step: int | None = None) -> "dict[str, go.Figure]":

@@ -7,6 +7,7 @@ import numpy as np
 from grid.arrays import Floats
 from grid.cases.conversion import SwitchedShunt
 from grid.errors import InputError
+from grid.messages import counted
 from opf.devices.shunts import Shunts
 from scenarios.config.schema import FleetSection, NonNegative, chosen_by, form
 from scenarios.config.sections.events import Numbers
@@ -44,8 +45,8 @@ class ShuntSettings(FleetSection):
         initial = Shunts(buses, settings, given, 0.0).nearest(given)
         if (between := abs(initial - given) > 1e-3).any():
             notes.append(
-                f"{between.sum()} switchable shunt(s), such as that at bus {numbers[between][0]}, lie between two "
-                "steps in the case, and start at the nearer."
+                f"The case has {counted(between.sum(), 'switchable shunt')} between two steps, as at bus "
+                f"{numbers[between][0]}. Such a shunt starts at the nearer."
             )
         return Shunts(buses, settings, initial, self.switching_price)
 

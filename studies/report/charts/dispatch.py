@@ -9,12 +9,23 @@ import numpy as np
 import pandas as pd
 
 from grid.arrays import Floats
-from grid.messages import counted
 from sim.recording.recorder import DEGRADED_MW
 from studies.analysis.wording import column, dollars
 from studies.report.charts.over_time import MAX_CELL_ROWS, cells, held, layer, run_figure
-from studies.report.charts.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, YELLOW, colour
-from studies.report.panels import MAX_ROWS, Chart, Panel, Table, Trace
+from studies.report.charts.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    colour,
+    translucent,
+)
+from studies.report.panels import MAX_ROWS, Chart, Panel, Table, Trace, shown_if
 from studies.report.view import RunView, highest, largest, lowest
 
 _NAMED_UNITS = 6
@@ -74,7 +85,7 @@ def _dispatch(view: RunView) -> Chart:
     if steps.surplus_mw.max() > DEGRADED_MW:
         caption += " Surplus is output beyond this supply, which the network could not take."
     figure = run_figure(view, "Power (MW)", traces, labelled=True, height=400)
-    return Chart("dispatch", f"Dispatch{grouping}", caption, figure, wide=True)
+    return Chart("dispatch", f"Dispatch{grouping}", caption, figure, wide=True, place=shown_if(len(view.hours) > 1))
 
 
 def _units(view: RunView) -> Iterator[Panel]:
@@ -84,7 +95,7 @@ def _units(view: RunView) -> Iterator[Panel]:
         capacity = view.equipment.network.generators.p_max_mw[: len(size)]
         size = np.where(np.isfinite(capacity), np.maximum(capacity, size), size)
     used = np.flatnonzero(highest(abs(output), 0) > DEGRADED_MW)
-    if len(used) < 2:
+    if len(used) < 1 + (len(view.hours) > 1):
         return
     if len(view.hours) > 1:
         movement = abs(np.diff(output, axis=0)).sum(axis=0)
@@ -108,7 +119,9 @@ def _unit_table(view: RunView, output: Floats, size: Floats) -> Table:
     for name in ("revenue", "profit"):
         if np.isfinite(money := view.summed("generators", name)).any():
             rows[f"{name.capitalize()} ($)"] = column(money[chosen], 0)
-    caption = "Those that produced most come first. Revenue is at the price of the unit's bus."
+    caption = "Those that produced most come first." + " Revenue is at the price of the unit's bus." * (
+        "Revenue ($)" in rows
+    )
     return Table("generators", "Generators", caption, pd.DataFrame(rows), wide=False)
 
 
@@ -123,15 +136,19 @@ def _commitment(view: RunView) -> Iterator[Chart]:
             switched[event.targets[event.targets < len(switched)]] = False
     if not (switched.any() or view.summary.get("startup_cost")):
         return
-    units, count = view.equipment.network.generators, running.shape[1]
+    units, firm = view.equipment.network.generators, np.arange(running.shape[1])
+    firm = np.setdiff1d(firm, view.equipment.varying_generators)
+    on, output = running[:, firm], view.values("generators", "p_mw")[:, firm]
     traces: list[Trace] = [
-        held(view, "Minimum of the units on", running @ units.p_min_mw[:count], {"color": GREY, "width": 1}),
-        held(view, "Capacity on", running @ np.nan_to_num(units.p_max_mw[:count], posinf=0), {"color": BLUE})
-        | {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.1)"},
-        held(view, "Generation", view.total(view.steps.generation_mw), {"color": INK}),
+        held(view, "Minimum", on @ units.p_min_mw[firm], {"color": GREY, "width": 1}),
+        held(view, "Maximum", on @ np.nan_to_num(units.p_max_mw[firm], posinf=0), {"color": BLUE})
+        | {"fill": "tonexty", "fillcolor": translucent(BLUE, 0.1)},
+        held(view, "Output", output.sum(axis=1), {"color": INK}),
     ]
-    on = running.sum(axis=1)
-    caption = f"From {on.min():.0f} to {on.max():.0f} of {counted(count, 'generator')} were on."
+    caption = (
+        f"Of the units that were on: from {on.sum(axis=1).min():.0f} to {on.sum(axis=1).max():.0f} of {len(firm):,}."
+    )
+    caption += " Those whose limits follow a series are left out." * (len(firm) < running.shape[1])
     if startup_cost := view.summary.get("startup_cost"):
         caption += f" Start-ups cost {dollars(startup_cost)}."
     yield Chart("committed_capacity", "Committed capacity", caption, run_figure(view, "Power (MW)", traces))

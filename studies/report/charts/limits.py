@@ -15,9 +15,11 @@ from studies.report.charts.style import (
     curve,
     level_line,
     line_style,
+    new_figure,
+    row_bars,
     spanning,
 )
-from studies.report.panels import MAX_ROWS, Chart, Panel, Table
+from studies.report.panels import MAX_ROWS, Chart, Panel, Table, shown_if
 from studies.report.view import RunView, highest, largest
 
 AT_LIMIT_PCT, OVERLOADED_PCT = 99.5, 100.1
@@ -25,9 +27,10 @@ _OUTSIDE_PU = 1e-4
 
 
 def limit_panels(view: RunView) -> Iterator[Panel]:
+    is_snapshot = len(view.hours) == 1
     if view.steps.max_loading_pct.gt(0).any():
-        yield _branches(view)
-    yield _voltages(view)
+        yield _branches_at_once(view) if is_snapshot else _branches(view)
+    yield _voltage_profile(view) if is_snapshot else _voltages(view)
     yield _congestion(view)
     yield _violations(view)
 
@@ -60,7 +63,30 @@ def _voltages(view: RunView) -> Chart:
         traces.append(curve("Limits", x, levels, {"color": INK, "dash": "dot", "width": 1.2}, hoverinfo="skip"))
         caption += " Limits differ by bus, and the most common are drawn." * any(len(side) > 1 for side in sides)
     figure = run_figure(view, "Voltage magnitude (p.u.)", traces, yaxis=spanning(voltage, 0.02))
-    return Chart("voltages", "Voltages", caption, figure)
+    return Chart("voltages", "Voltages", caption, figure, place=shown_if(voltage.shape[1] > 1))
+
+
+def _branches_at_once(view: RunView) -> Chart:
+    (loading,) = view.values("branches", "loading_pct")
+    chosen = largest(loading, 3 * MAX_LINES)
+    labels = [view.label("branches", row) for row in chosen]
+    figure = row_bars(labels, {"": loading[chosen]}, "Loading (% of rating)", [BLUE], stacked=True)
+    figure["layout"]["shapes"] = [level_line(100, "x")]
+    return Chart("branches", "Most loaded branches", "Each by its row in the case, and its two buses.", figure)
+
+
+def _voltage_profile(view: RunView) -> Chart:
+    (voltage,), buses = view.values("buses", "vm_pu"), list(map(str, view.elements("buses")["bus"]))
+    traces = [curve("Voltage", buses, voltage, {}, mode="markers", marker={"color": BLUE, "size": 5})]
+    if view.equipment:
+        limits, line = view.equipment.network.buses, {"color": INK, "dash": "dot", "width": 1.2, "shape": "hvh"}
+        traces += [
+            curve("Lower limit", buses, limits.vm_min_pu, line),
+            curve("Upper limit", buses, limits.vm_max_pu, line),
+        ]
+    axes = {"xaxis": {"type": "category", "showgrid": False, "nticks": 12}, "yaxis": spanning(voltage, 0.02)}
+    figure = new_figure("Bus", "Voltage magnitude (p.u.)", traces, hovermode="x unified", **axes)
+    return Chart("voltages", "Voltages", "In the order of the case.", figure, place=shown_if(len(buses) > 1))
 
 
 def _flow_mva(rows: pd.DataFrame) -> Floats:

@@ -63,7 +63,7 @@ def _bus_prices(view: RunView) -> Chart:
     price, (chosen, caption) = view.values("buses", "price"), _by_mean_price(view)
     low, high = np.nanpercentile(price[:, chosen], [0.5, 99.5])
     figure = cells(view, "buses", chosen, price, "$/MWh", colorscale=PRICE_SCALE, zmin=low, zmax=max(high, low + 1))
-    return Chart("bus_prices", "Prices by bus", caption, figure)
+    return Chart("bus_prices", "Prices by bus", caption, figure, place=shown_if(len(view.hours) > 1))
 
 
 def _price_parts(view: RunView) -> Iterator[Chart]:

@@ -36,7 +36,7 @@ _READ = {
 
 def network_chart(view: RunView, step: int | None = None) -> Iterator[Chart]:
     """It opens at `step`, or else at the most stressed one."""
-    if view.equipment is None:
+    if view.equipment is None or len(view.equipment.network.buses) == 1:
         return
     steps, worst = _steps_shown(view) if step is None else (np.array([step]), 0)
     drawing = _Drawing(view, view.equipment, steps)
@@ -56,7 +56,7 @@ def network_chart(view: RunView, step: int | None = None) -> Iterator[Chart]:
         xaxis=hidden | _padded(drawing.places.real),
         yaxis=hidden | _padded(drawing.places.imag) | ({"scaleanchor": "x"} if drawing.is_geographic else {}),
         legend={"y": 0, "yanchor": "top", "font": {"size": 11}, "itemdoubleclick": False, "tracegroupgap": 0},
-        margin={"l": 4, "r": 4, "t": 58},
+        margin={"l": 4, "r": 4, "t": 58, "b": 10},
         height=520 if len(drawing.places) <= 40 else 700,
         hovermode="closest",
         uirevision="kept",
@@ -139,9 +139,9 @@ class _Drawing:
         kinds = (
             ("Generator", generators[network.generators.p_max_mw[: len(generators)] > 0], "circle", INK, 225),
             ("Storage", self._positions("storage"), "square", BLUE, 180),
-            ("Wind", sites[~self.equipment.is_solar], "triangle-up", GREEN, 120),
-            ("Solar", sites[self.equipment.is_solar], "diamond", YELLOW, 270),
-            ("Flexible load", self._positions("flexible_demand"), "hexagon", PURPLE, 60),
+            ("Wind", sites[~self.equipment.is_solar], "triangle-up", GREEN, 300),
+            ("Solar", sites[self.equipment.is_solar], "diamond", YELLOW, 90),
+            ("Flexible load", self._positions("flexible_demand"), "hexagon", PURPLE, 135),
         )
         size, visible = max(0.6 * self.size, 4), "legendonly" if self.is_crowded else True
         devices = [

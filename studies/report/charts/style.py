@@ -37,7 +37,7 @@ _TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
         "colorway": _COLOURS,
-        "margin": {"l": 10, "r": 20, "t": 20, "b": 10},
+        "margin": {"l": 10, "r": 20, "t": 20, "b": 48},
         "legend": {
             "orientation": "h",
             "x": 0,

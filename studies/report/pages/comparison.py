@@ -57,7 +57,7 @@ def _end_energy_costs(views: Views) -> dict[str, float]:
 
 
 def _share(change: float, base: float) -> str:
-    return f" ({percent(100 * abs(change / base))})" if base else ""
+    return f" ({percent(100 * abs(change / base), 2 * (abs(change) < abs(base)))})" if base else ""
 
 
 def _cheapest(costs: pd.Series) -> str:

@@ -89,7 +89,10 @@ def _answer(summary: Summary) -> str:
     if summary["violation_h"] > 0:
         clauses.append(f"{'broke' if past else 'breaks'} a limit for {duration(summary['violation_h'])}")
     else:
-        clauses.append(f"{'kept' if past else 'keeps'} every limit" + " once redispatched" * bool(summary.get("trips")))
+        clauses.append(
+            f"{'kept' if past else 'keeps'} every limit"
+            + " once redispatched" * bool(summary.get("worst_trip_loading_pct"))
+        )
     return f"{subject}. The {'run' if past else 'dispatch'} {listed(clauses)}."
 
 

@@ -118,6 +118,7 @@ def test_commitment_shows_the_unit_that_started(towns):
 def test_a_long_run_keeps_its_totals_and_extremes(tripped, monkeypatch):
     whole = panels(run_page(tripped))
     monkeypatch.setattr(view, "MAX_PERIODS", 3)
+    monkeypatch.setattr(view, "_HELD_ROWS", 0)
     monkeypatch.setattr("studies.report.charts.network._MAX_FRAMES", 4)
     page = run_page(tripped)
     shown = panels(page)
@@ -177,12 +178,15 @@ def test_neighbours_are_drawn_near_each_other_and_no_two_buses_coincide(name):
 
 def test_coordinates_are_used_and_a_bus_without_any_lies_between_its_neighbours():
     network = load_network("case9")
-    given = 1000.0 * np.c_[np.arange(9), np.arange(9) ** 2]
+    given = 1000.0 * np.c_[np.arange(9), np.arange(9) % 3] + 5000
     given[4] = np.nan  # bus 5, which is joined to 4 and 6
     places, is_geographic = place_buses(replace(network, buses=replace(network.buses, coordinates=given)))
     expected = given @ [1, 1j]
     expected[4] = (expected[3] + expected[5]) / 2
     assert is_geographic and places == pytest.approx(expected)
+    given[1] = given[0]
+    places, _ = place_buses(replace(network, buses=replace(network.buses, coordinates=given)))
+    assert 200 < abs(places[1] - places[0]) < 400 and places[:2].mean() == pytest.approx(expected[0])
 
 
 def test_keys_are_put_in_a_readers_words():
@@ -203,3 +207,12 @@ def test_a_siting_study_has_bars_in_dollars_and_no_key_in_its_words(tmp_path):
     assert list(sizes.data[0].x) == [200, 400] and np.ptp(sizes.data[0].y) <= 0.1 * (high - low)
     page = re.sub(r"<script.*?</script>", "", (sweep.folder / "report.html").read_text("utf-8"), flags=re.DOTALL)
     assert "Battery at bus 9, power 200 MW" in page and "storage.units" not in page
+
+
+def test_a_single_step_is_drawn_by_element_and_not_over_time():
+    solved = gridhorizon.solve("case9")
+    drawn = gridhorizon.figures(solved)
+    assert list(drawn["branches"].data[0].x) == sorted(solved.branches.loading_pct, reverse=True)
+    voltage, lower, upper = drawn["voltages"].data
+    assert list(voltage.y) == list(solved.buses.vm_pu) and (set(lower.y), set(upper.y)) == ({0.9}, {1.1})
+    assert {"dispatch", "prices", "cost"} < set(drawn) and panels(run_page(solved))["dispatch"].place == "left out"
