@@ -112,7 +112,9 @@ class Files:
     def sheet(self, name: str, header: str, required: bool = False) -> Sheet:
         """`header` is one that it is known to have. An optional file that is absent has no rows."""
         if (path := self.find(name)) is not None:
-            return Sheet(read_with_header(path, header))
+            table = read_with_header(path, header)
+            self.notes.extend(table.notes)
+            return Sheet(table)
         if required:
             raise InputError(f"{self.folder}: there is no {name}, which a folder in the RTS-GMLC layout needs")
         return Sheet(Table(str(self.folder / name), {}, np.zeros(0, int)))

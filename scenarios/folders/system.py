@@ -197,7 +197,7 @@ class _Reader:
             self.files.sheet("reserves.csv", "Reserve Product"),
             self.pointers.setting("Reserve_Products", REAL_TIME),
         )
-        columns = (sheet.amounts("Requirement (MW)", 0).tolist(), sheet.amounts("Timeframe (sec)", 0).tolist())
+        columns = (sheet.amounts("Requirement (MW)", np.nan).tolist(), sheet.amounts("Timeframe (sec)", 0).tolist())
         lists = sheet.lists("Eligible Regions"), sheet.lists("Eligible Device SubCategories")
         given = dict(
             zip(
@@ -216,6 +216,8 @@ class _Reader:
             if direction.lower() not in ("up", "down", ""):
                 raise InputError(f"{sheet.table.label}: the Direction of {name} is {direction}; write Up or Down")
             areas, subject = [numbers[region] for region in regions], Subject("reserve", name, "requirement")
+            if np.isnan(constant_mw) and subject not in self.pointers:
+                raise InputError(f"{sheet.table.label}: {name} has no Requirement (MW) and no series; give it one")
             dispatched = not in_real_time or any(squashed(name).startswith(squashed(key)) for key in in_real_time)
             product: Keys = {
                 "name": name,

@@ -52,8 +52,11 @@ def read_delimited(path: Path, data: bytes | None, encoding: str | None, decimal
 
 def read_with_header(path: Path, header: str) -> Table:
     """A table of a fixed layout. It may be all text, so that only a known header tells its heading from its rows."""
-    rows, delimiter = _rows(decode(read_bytes(path, MAX_FILE_MB), path), path)
-    return tabulate(str(path), rows, delimiter, header)
+    data = read_bytes(path, MAX_FILE_MB)
+    table = tabulate(str(path), *_rows(decode(data, path), path), header)
+    if find_encoding(data) == "cp1252":
+        table.note("it is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8.")
+    return table
 
 
 def _find_delimiter(text: str) -> str | None:

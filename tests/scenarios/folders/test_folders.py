@@ -115,6 +115,7 @@ def test_prescients_named_areas_empty_capacities_and_initial_state(tmp_path):
         ("SourceData/gen.csv", "0.2,0.6,1,", "20,60,100,", "fraction of PMax"),
         ("SourceData/branch.csv", "Cont Rating", "Rating", "no column Cont Rating"),
         ("SourceData/reserves.csv", "600,7,1", "600,7,3", "area 3"),
+        ("SourceData/reserves.csv", "600,7,1", "600,,1", "Spin_Up_R1 has no Requirement"),
         ("SourceData/timeseries_pointers.csv", "DA_wind", "DA_gale", "no file ../series/DA_gale.csv"),
         ("series/DA_wind.csv", "2031,3,1,2,30.0", "2031,3,1,2,300", "DA_wind.csv, row 3.*above the unit's PMax"),
         ("series/DA_load.csv", "Period,1,2", "Period,1,7", "no column 2"),
@@ -125,6 +126,15 @@ def test_a_fault_is_named_in_the_users_own_file(tmp_path, file, old, new, words)
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(sim.InputError, match=words):
         configured(tmp_path)
+
+
+def test_a_table_that_a_spreadsheet_saved_is_read_with_a_note(tmp_path):
+    path = write_folder(tmp_path) / "SourceData" / "bus.csv"
+    text = "My buses\n" + path.read_text().replace(",", ";").replace(".", ",").replace("Ash", "Frêne")
+    path.write_bytes(text.encode("cp1252"))
+    network = load_case(configured(tmp_path).network).network
+    assert (network.buses.name[0], abs(network.buses.voltage_pu[0])) == ("Frêne", 1.02)
+    assert any("bus.csv: it is not UTF-8" in note for note in network.notes)
 
 
 def test_another_folder_is_refused(tmp_path):
