@@ -30,6 +30,7 @@ from opf.program import Point, Program
 _COLD_BARRIER, _WARM_BARRIER, _SWITCH_BARRIER = 0.1, 1e-3, 1e-4
 _BARRIER_PER_DUAL_ERROR = 1e-4
 _SHORT_STEP, _JAM_BOOST = 0.1, 30.0  # two short steps in a row are a jam, which a larger barrier frees
+_GREATEST_BARRIER, _HOPELESS_JAMS = 1e4, 4  # so many jams at that barrier show a start from which little will come
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
 # Where power is in surplus, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
 # the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
@@ -66,7 +67,7 @@ class _Loop:
         self.trust = TrustRegion(model)
         self.elastic, self.storage = ElasticSlacks(model), StorageStatus(model)
         self.qps = self.inner_iterations = self.short_steps = 0
-        self.was_concave = False
+        self.warm, self.was_concave, self.worst_jams = warm, False, 0
         self.recent_costs: deque[float] = deque(maxlen=_LEVEL_QPS)
         self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
 
@@ -87,6 +88,9 @@ class _Loop:
         try:
             while True:
                 self.update_model()
+                if self.worst_jams >= _HOPELESS_JAMS and not self.options.persist:
+                    # From a nearby solution the limits are to blame, and otherwise more likely the start.
+                    return self.outcome("infeasible" if self.warm else "failed", "the iteration jammed")
                 qp = linearise(self.model, self.point.u, self.at, self.point.y)
                 state = interior.optimality(qp, self.point)
                 if self.elastic.stay_in_use(self.point, state, self.tolerance):
@@ -121,7 +125,8 @@ class _Loop:
             self.at = self.model.evaluate(point.u)
         self.at = monitor_loaded(self.model, point, self.at)
         if self.short_steps >= 2:
-            self.recentre(min(_JAM_BOOST * point.barrier, 1e4))
+            self.worst_jams += _JAM_BOOST * point.barrier > _GREATEST_BARRIER
+            self.recentre(min(_JAM_BOOST * point.barrier, _GREATEST_BARRIER))
         elif forgone is not None and 0.01 * forgone > point.barrier:
             self.recentre(0.01 * forgone)
 

@@ -18,11 +18,13 @@ def solve(problem: HorizonProblem, options: SolveOptions, guess: Guess | None) -
     """A cold solve that finds no feasible point is either proved infeasible, or tried again from another start."""
     first = _solve_once(problem, options, guess)
     left_s = None if options.time_limit_s is None else options.time_limit_s - first.timings.total_s
-    if first.usable or guess is not None or not options.persist or (left_s is not None and left_s <= 0):
+    if first.usable or guess is not None or (left_s is not None and left_s <= 0):
+        return first
+    if first.status == "infeasible" and not options.persist:
         return first
     from opf.convex.infeasibility import prove
 
-    if proof := prove(problem):
+    if options.persist and (proof := prove(problem)):
         return replace(first, status="infeasible", message=proof)
     other = replace(options, start=options.other_start, time_limit_s=left_s)
     second = _solve_once(problem, other, None)

@@ -7,6 +7,10 @@ import pytest
 
 import sim
 from opf import methods
+from opf.model.options import SolveOptions
+from opf.model.problem import HorizonProblem
+from opf.model.solution import Guess
+from scenarios.world import build_world
 from tests.sim.cases import write_case
 from tests.sim.days import assert_lawful, assert_same_tables, nine_bus
 from tests.sim.stressed_days import NO_PLAN, outage_at_peak, stressed_day
@@ -112,3 +116,12 @@ def test_a_stressed_day_has_a_plan_at_every_step(seed):
     result = sim.simulate(config)
     assert_lawful(result, config)
     assert not result.steps.fallback.isin(NO_PLAN).any() and result.steps.inner_iterations.max() <= 100
+
+
+def test_a_start_that_jams_is_given_up_early_when_another_try_will_follow():
+    """No power flow lies near voltages whose angles are random."""
+    problem = HorizonProblem.single_step(build_world(sim.load_config({"network": "case300"})).network)
+    solved = methods.solve(problem).dispatch
+    turned = solved.voltage_pu * np.exp(1j * np.random.default_rng(0).uniform(-1, 1, solved.voltage_pu.shape))
+    solution = methods.solve(problem, SolveOptions(persist=False), Guess(solved.changed(voltage_pu=turned)))
+    assert solution.message == "the iteration jammed" and solution.inner_iterations < 60
