@@ -7,13 +7,14 @@ import sim
 from controllers import RecedingHorizon
 from opf.methods import solve
 from opf.model.problem import HorizonProblem
-from opf.model.solution import Guess
+from opf.model.solution import Guess, Solution
 
 
 @dataclass(frozen=True)
 class Horizon:
     problem: HorizonProblem
     guess: Guess | None
+    solution: Solution
 
 
 def record_day(config, overrides=()):
@@ -23,8 +24,8 @@ def record_day(config, overrides=()):
     class Recording(RecedingHorizon):
         def solver(self, forecast, final=False):
             def record_and_solve(problem, options, guess):
-                horizons.append(Horizon(problem, guess))
-                return solve(problem, options, guess)
+                horizons.append(Horizon(problem, guess, solve(problem, options, guess)))
+                return horizons[-1].solution
 
             return record_and_solve
 

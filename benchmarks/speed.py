@@ -2,10 +2,13 @@
 
 python -m benchmarks.speed [horizon] [large] [small] [polish] [cold] [single] [--cold CONFIG]
 
+IPOPT is given only the branch limits that come near binding at some time of the day, since we screen them too.
 Times are wall seconds. Ours run from the problem to the checked solution; IPOPT's leave out building its model.
 """
 
 import argparse
+import ctypes
+import os
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -20,7 +23,9 @@ from benchmarks.markdown import header, row
 from benchmarks.recorded_day import record_day
 from controllers import RecedingHorizon
 from grid.cases import load_network
+from grid.flows import angle_differences_rad, branch_flows_mva
 from opf import methods
+from opf.acqp.monitoring import LOADING
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem
 from tests.oracles import IpoptModel, to_pypower
@@ -47,6 +52,34 @@ def peer(problem, settings):
     return IpoptModel(problem, SAME_ACCURACY | settings[0], settings[1])
 
 
+def screened(problems, solutions):
+    """The problems with only the branch limits that are loaded in some step of some solution."""
+    network = problems[0].network
+    branches, voltage = network.branches, np.vstack([solution.dispatch.voltage_pu for solution in solutions])
+    loaded = abs(np.array(branch_flows_mva(network, voltage))).max(axis=(0, 1)) > LOADING * branches.rating_mva
+    angle = angle_differences_rad(network, voltage)
+    wide = (angle.max(axis=0) > LOADING * branches.angle_max_rad) | (
+        angle.min(axis=0) < LOADING * branches.angle_min_rad
+    )
+    kept = replace(
+        branches,
+        rating_mva=np.where(loaded, branches.rating_mva, np.inf),
+        angle_min_rad=np.where(wide, branches.angle_min_rad, -np.inf),
+        angle_max_rad=np.where(wide, branches.angle_max_rad, np.inf),
+    )
+    network = replace(network, branches=kept)
+    return [replace(problem, networks=(network,) * problem.steps) for problem in problems]
+
+
+def favour_the_peer():
+    """IPOPT is fastest with one BLAS thread, and with a malloc that keeps its memory instead of asking the kernel."""
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # read when CasADi loads IPOPT
+    if sys.platform == "linux":
+        trim_threshold, mmap_max = -1, -4
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**31 - 1)
+        ctypes.CDLL(None).mallopt(mmap_max, 0)
+
+
 def shift(problem):
     return np.minimum(np.arange(problem.steps) + 1, problem.steps - 1)
 
@@ -71,13 +104,13 @@ def in_own_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def peer_day(horizons, settings):
+def peer_day(problems, settings):
     """IPOPT's result for each horizon after the first: the quicker of a cold and a warm start."""
-    model = peer(horizons[0].problem, settings)
+    model = peer(problems[0], settings)
     results = [model.solve()]
-    for horizon in horizons[1:]:
-        warm = model.solve(horizon.problem, warm=results[-1].shifted(shift(horizon.problem)))
-        results.append(min(model.solve(horizon.problem), warm, key=peer_seconds))
+    for problem in problems[1:]:
+        warm = model.solve(problem, warm=results[-1].shifted(shift(problem)))
+        results.append(min(model.solve(problem), warm, key=peer_seconds))
     return results[1:]
 
 
@@ -85,10 +118,11 @@ def small_days():
     header("day", "ours, ms a solve", "IPOPT, ms", "its best settings", "ratio", "largest difference")
     for name, overrides in (("24 buses", {}), ("118 buses", DAY_118)):
         horizons = record_day("default", overrides)[2]
-        trials = {label: sum(map(peer_seconds, peer_day(horizons[17:25], PEERS[label]))) for label in PEERS}
+        problems = screened([each.problem for each in horizons], [each.solution for each in horizons])
+        trials = {label: sum(map(peer_seconds, peer_day(problems[17:25], PEERS[label]))) for label in PEERS}
         best = min(trials, key=trials.get)
         ours = [solved(horizon.problem, horizon.guess) for horizon in horizons[1:]]
-        peers = peer_day(horizons, PEERS[best])
+        peers = peer_day(problems, PEERS[best])
         mine, theirs = np.mean([found.timings.total_s for found in ours]), np.mean(list(map(peer_seconds, peers)))
         difference = max(abs(a.objective / b.objective - 1) for a, b in zip(ours, peers, strict=True))
         row(name, f"{1e3 * mine:.1f}", f"{1e3 * theirs:.1f}", best, f"{theirs / mine:.1f}×", f"{difference:.0e}")
@@ -106,14 +140,14 @@ def polish_day():
     daytime = counts[clock.between(8, 18)].median()
     row(summary["status"], f"{summary['wall_s']:.1f}", f"{idle:.1%}", f"{counts.max()} iterations", f"{daytime:g}")
     header("step", "ours, s", "iterations", "on one thread, s", "IPOPT cold, s", "warm, s", "ratio", "difference")
-    totals = np.zeros(3)
+    totals, problems = np.zeros(3), screened([each.problem for each in horizons], [each.solution for each in horizons])
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        starts = list(pool.map(next_warm_start, [horizons[step - 1].problem for step in POLISH_STEPS]))
+        starts = list(pool.map(next_warm_start, [problems[step - 1] for step in POLISH_STEPS]))
     for step, start in zip(POLISH_STEPS, starts, strict=True):
         problem, guess = horizons[step].problem, horizons[step].guess
-        warm = peer(problem, PEERS["adaptive, probing"]).solve(warm=start)
+        warm = peer(problems[step], PEERS["adaptive, probing"]).solve(warm=start)
         # Only the quicker one counts, so the cold start need not go on once it has lost.
-        cold = peer(problem, ({"max_wall_time": min(peer_seconds(warm), 1e6)}, {})).solve()
+        cold = peer(problems[step], ({"max_wall_time": min(peer_seconds(warm), 1e6)}, {})).solve()
         ours, alone, best = solved(problem, guess), solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
         seconds = np.array([ours.timings.total_s, alone.timings.total_s, peer_seconds(best)])
         totals += seconds
@@ -148,6 +182,7 @@ def cold_solve(config):
     solved(HorizonProblem.single_step(load_network("case9")))  # loads the libraries and the compiled kernels
     problem = first_problem(config)
     ours = solved(problem)
+    (problem,) = screened([problem], [ours])
     peers = {start: peer(problem, PEERS["adaptive, probing"]).solve(start=start) for start in ("case", "flat")}
     best, timings = min(peers.values(), key=peer_seconds), ours.timings
     header("ours, s", "of which the start", "iterations", "IPOPT, s", "iterations", "ratio", "difference")
@@ -229,6 +264,8 @@ def main():
     arguments = parser.parse_args()
     parts["cold"] = lambda: cold_solve(arguments.cold)
     for name in arguments.parts:
+        if name not in ("horizon", "large"):  # those report memory, and have no peer
+            favour_the_peer()
         parts[name]()
 
 

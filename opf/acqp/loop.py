@@ -1,7 +1,8 @@
 """The AC-QP loop: linearise, solve a QP, run a power flow, check the trust region, and repeat.
 
-It is the flowchart of Marley, Molzahn and Hiskens. Here the QP carries the Lagrangian's curvature, each QP continues
-the interior-point iteration of the one before, and a QP is left as soon as its linearisation stops being accurate.
+The outline is the flowchart of Marley, Molzahn and Hiskens, but this is an interior-point method grown from it. The QP
+carries the Lagrangian's curvature and continues the iteration of the one before. It is left as soon as its
+linearisation stops being accurate, which is nearly always after one iteration. `published.py` has the papers' AC-QP.
 """
 
 from collections import deque
