@@ -10,6 +10,8 @@ its to end, and |S|² at each. A circuit is a branch or a bus shunt in one step.
 import numpy as np
 from scipy.sparse import csc_array
 
+from tests.oracles.flexible import add_flexible_demand
+
 
 class Table:
     """Named blocks of consecutive positions, each with bounds. An absent element has position −1."""
@@ -74,6 +76,8 @@ class Statement:
         self._terminal(self._storage(charging))
         if problem.shortage is not None:
             self._shortage(load)
+        if problem.get("flexible_demand") is not None:
+            add_flexible_demand(self, self._linear, self._cost)
 
         self.circuits = np.concatenate(self._circuits, axis=1)
         count, width, height = self.circuits.shape[1], self.variables.size, self.rows.size
