@@ -1,6 +1,6 @@
 """What a run's tables are about, for those who read them afterwards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -36,16 +36,10 @@ class Equipment:
         """A row for each element of a result table. The first column is what that table knows it by."""
         if table in NETWORK_LISTINGS:
             return NETWORK_LISTINGS[table](self.network)
-        number, units, sites = self.network.buses.number, self.storage, self.wind
-        if table == "storage":
-            sizes = ("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency")
-            return pd.DataFrame(
-                {"name": units.name, "bus": number[units.bus]} | {key: getattr(units, key) for key in sizes}
-            )
-        kinds = np.where(self.is_solar, "solar", "wind")
-        return pd.DataFrame(
-            {"name": sites.name, "kind": kinds, "bus": number[sites.bus], "capacity_mw": sites.capacity_mw}
-        )
+        fleet: StorageUnits | WindSites = getattr(self, table)
+        columns = {field.name: getattr(fleet, field.name) for field in fields(fleet) if field.name != "is_solar"}
+        kinds = {"kind": np.where(self.is_solar, "solar", "wind")} if table == "wind" else {}
+        return pd.DataFrame(columns | {"bus": self.network.buses.number[fleet.bus]} | kinds)
 
 
 def _buses(network: Network) -> pd.DataFrame:

@@ -49,6 +49,9 @@ def _graph(network: Network) -> csr_array:
     branches, lines, bus, count = network.branches, network.dc_lines, network.generators.bus, len(network.buses)
     ends = np.append([branches.from_bus, branches.to_bus], [bus[lines.sending], bus[lines.receiving]], axis=1)
     lengths = np.append(_lengths(network), np.full(len(lines), _ISLAND_GAP))
+    # A feeder's open ties are left out, so that it is drawn as the tree that it is.
+    closed = np.append(branches.in_service, np.ones(len(lines), bool))
+    ends, lengths = ends[:, closed], lengths[closed]
     ends, firsts = np.unique(np.sort(ends, axis=0), axis=1, return_index=True)
     links = coo_array((lengths[firsts] * (ends[0] != ends[1]), tuple(ends)), (count, count)).tocsr()
     links.eliminate_zeros()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.messages import duration
+from sim.recording.recorder import DEGRADED_MW
 from studies.analysis.wording import column
 from studies.report.charts.over_time import MAX_LINES, band, held, run_figure
 from studies.report.charts.style import (
@@ -31,6 +32,7 @@ def limit_panels(view: RunView) -> Iterator[Panel]:
     if view.steps.max_loading_pct.gt(0).any():
         yield _branches_at_once(view) if is_snapshot else _branches(view)
     yield _voltage_profile(view) if is_snapshot else _voltages(view)
+    yield from _inverters(view)
     yield _congestion(view)
     yield _violations(view)
 
@@ -87,6 +89,18 @@ def _voltage_profile(view: RunView) -> Chart:
     axes = {"xaxis": {"type": "category", "showgrid": False, "nticks": 12}, "yaxis": spanning(voltage, 0.02)}
     figure = new_figure("Bus", "Voltage magnitude (p.u.)", traces, hovermode="x unified", **axes)
     return Chart("voltages", "Voltages", "In the order of the case.", figure, place=shown_if(len(buses) > 1))
+
+
+def _inverters(view: RunView) -> Iterator[Chart]:
+    tables = [table for table in ("wind", "storage") if len(view.elements(table))]
+    labels = [label for table in tables for label in view.labels(table)]
+    mvar = np.hstack([np.zeros((len(view.hours), 0)), *(view.values(table, "q_mvar") for table in tables)])
+    chosen = largest(highest(abs(mvar), 0), MAX_LINES, DEGRADED_MW)
+    if len(chosen):
+        traces = [held(view, labels[unit], mvar[:, unit], line_style(at)) for at, unit in enumerate(chosen)]
+        figure = run_figure(view, "Reactive power (Mvar)", traces, showlegend=True)
+        caption = "Of those that gave or took most. Above zero they raise the voltage."
+        yield Chart("inverters", "Reactive power of inverters", caption, figure)
 
 
 def _flow_mva(rows: pd.DataFrame) -> Floats:

@@ -53,7 +53,7 @@ def _by_mean_price(view: RunView) -> tuple[Ints, str]:
     """The buses to draw, and a sentence that says which they are."""
     means = pd.DataFrame(view.values("buses", "price")).mean().dropna()
     chosen, each = means.sort_values(ascending=False, kind="stable").index.to_numpy(), MAX_CELL_ROWS // 3
-    if len(chosen) <= MAX_CELL_ROWS:
+    if len(chosen) <= MAX_CELL_ROWS + each:
         return chosen, "The most expensive buses come first."
     caption = f"The {each} most and the {each} least expensive of {len(chosen):,} buses."
     return np.append(chosen[:each], chosen[-each:]), caption

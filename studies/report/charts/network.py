@@ -42,7 +42,7 @@ def network_chart(view: RunView, step: int | None = None) -> Iterator[Chart]:
     drawing = _Drawing(view, view.equipment, steps)
     frames = [drawing.frame(at) for at in range(len(steps))]
     views = ["Price", "Voltage"] if np.isfinite(drawing.read["price"]).any() else ["Voltage"]
-    if view.steps["voltage_violation_pu"].iloc[steps[worst]] > 0:
+    if view.steps["voltage_violation_pu"].iloc[steps[worst]] > 0 or not view.steps["max_loading_pct"].any():
         views.reverse()
     traces = [
         fixed | changed | ({"visible": fixed["meta"] == views[0]} if "meta" in fixed else {})
@@ -116,6 +116,10 @@ class _Drawing:
         circuits = pd.Series(start).groupby([start, end])
         bend = (circuits.cumcount() - (circuits.transform("size") - 1) / 2).to_numpy()
         first, last = self.places[start], self.places[end]
+        if not self.is_crowded:  # a line that ran through a third bus would seem to end there
+            beside = (self.places - first[:, None]) / np.where(first == last, np.inf, last - first)[:, None]
+            in_way = (abs(beside.real - 0.5) < 0.4) & (abs(beside.imag) < 0.05)
+            bend = bend - in_way.any(axis=1) * np.copysign(1, (beside.imag * in_way).sum(axis=1))
         middle = (first + last) / 2 + 0.14j * bend * (last - first)
         return np.stack([first, middle, last, np.full(len(start), complex(np.nan, np.nan))], axis=1)
 
@@ -210,7 +214,7 @@ class _Drawing:
         yield from loaded[:2] if self.is_crowded else loaded
         is_open = now["in_service"] == 0
         yield self._lines("", "white", 3), _points(self.paths[is_open].ravel())
-        yield self._lines("Open or dead", INK, 1.3, "dot"), _points(self.paths[is_open].ravel())
+        yield self._lines("Open or dead", GREY, 1.3, "dot"), _points(self.paths[is_open].ravel())
 
         price, voltage = np.where(live, now["price"], np.nan), np.where(live, now["vm_pu"], np.nan)
         known, tail = price[np.isfinite(price)], 1.0 * self.is_crowded  # a few extremes must not wash out the rest

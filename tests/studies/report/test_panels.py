@@ -172,7 +172,7 @@ def test_neighbours_are_drawn_near_each_other_and_no_two_buses_coincide(name):
     network = load_network(name)
     places, is_geographic = place_buses(network)
     apart = pdist(np.c_[places.real, places.imag])
-    lengths = abs(places[network.branches.from_bus] - places[network.branches.to_bus])
+    lengths = abs(places[network.branches.from_bus] - places[network.branches.to_bus])[network.branches.in_service]
     assert not is_geographic and apart.min() > 0 and lengths.mean() < 0.3 * apart.mean()
 
 
@@ -216,3 +216,15 @@ def test_a_single_step_is_drawn_by_element_and_not_over_time():
     voltage, lower, upper = drawn["voltages"].data
     assert list(voltage.y) == list(solved.buses.vm_pu) and (set(lower.y), set(upper.y)) == ({0.9}, {1.1})
     assert {"dispatch", "prices", "cost"} < set(drawn) and panels(run_page(solved))["dispatch"].place == "left out"
+
+
+def test_flexible_demand_and_inverters_are_drawn_from_their_tables(towns):
+    smelter = {"name": "Smelter", "bus": 22, "curtail_mw": 15, "curtail_price_per_mwh": 30}
+    site = {"name": "PV", "bus": 22, "capacity_mw": 10, "rating_mva": 12}
+    config = towns | TRIP | {"flexible_demand": {"loads": [smelter]}, "solar": {"sites": [site], "profile": 0.5}}
+    result = gridhorizon.simulate(config)
+    shown = panels(run_page(result))
+    curtailed = traces(shown["flexible_demand"].figure)["Curtailed"]["y"][:-1]
+    np.testing.assert_allclose(curtailed, [0] * 7 + [15] * 4 + [0], atol=0.01)
+    assert amount(shown["accounts"].rows.set_index("Item").at["Flexible demand", "Amount ($)"]) == 15 * 30 * 2 / 3
+    assert list(traces(shown["inverters"].figure)["PV (bus 22)"]["y"][:-1]) == list(result.wind.q_mvar)
