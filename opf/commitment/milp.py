@@ -3,6 +3,8 @@
 Columns are addressed by arrays of their numbers, with −1 for none.
 """
 
+import signal
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -151,9 +153,10 @@ def _run(highs: Any, deadline: float, is_mixed: bool) -> Answer:
     if (seconds := deadline - perf_counter()) <= 0:
         return Answer(None)
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-    if is_mixed:
-        highs.cbMipInterrupt += lambda _: None  # Python sees Ctrl-C only while it runs
-    highs.run()
+    if is_mixed and threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
+        _run_until_ctrl_c(highs)
+    else:
+        highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
         return Answer(None, infeasible=True)
@@ -165,3 +168,16 @@ def _run(highs: Any, deadline: float, is_mixed: bool) -> Answer:
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Answer(None, bound=info.mip_dual_bound)
     return Answer(np.array(solution.col_value), objective, info.mip_dual_bound)
+
+
+def _run_until_ctrl_c(highs: Any) -> None:
+    """Python sees a signal only in a callback, and HiGHS swallows what that raises. So it is raised afterwards."""
+    heard: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    highs.cbMipInterrupt += lambda event: event.interrupt(bool(heard))
+    try:
+        highs.run()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if heard:
+        signal.raise_signal(signal.SIGINT)

@@ -138,5 +138,7 @@ class Outputs:
         up: list[Term] = [(1.0, self.pieces), (1.0, spare), (-1.0, before), (-rise, on), (rise - self.starting, start)]
         milp.add_rows(rises, up, upper=0)
         last = shifted(self.stopping, 1, 0)
+        if self.problem.moves_mw is not None:
+            last = np.minimum(last, fall)
         down: list[Term] = [(1.0, before), (-1.0, self.pieces), (-fall, shifted(on, 1)), (fall - last, stop)]
         milp.add_rows(falls, down, upper=0)

@@ -25,7 +25,8 @@ class CommitmentProblem:
     headroom_mw: Floats | float = 0.0  # (steps,) spare capacity that running units can reach within the step
     swing_up_mw: Floats | float = 0.0  # (steps,) how far load less renewables rises above its mean within the step
     swing_down_mw: Floats | float = 0.0  # (steps,) how far load falls below its mean
-    moves_mw: tuple[Floats, Floats] | None = None  # the greatest rise and fall into each step, if not by the ramp rule
+    # The greatest rise and fall into each step, in place of the ramp rule. A stop then counts as a fall to the minimum.
+    moves_mw: tuple[Floats, Floats] | None = None
     may_trip: tuple[int, ...] = ()  # generators that the others must be able to replace, one at a time
     holds_voltage: bool = True  # whether each island with load needs a running generator
 

@@ -45,7 +45,7 @@ class Thermal(_Part):
     piecewise_production: Annotated[list[_Point], Field(min_length=1)]
 
     def row(self) -> dict[str, Any]:
-        """As a row of `generators.table`. The ramp limits also hold, above the minimum, at a start and a stop."""
+        """As a row of `generators.table`. The ramp limit also holds, above the minimum, at a start."""
         least, points = self.power_output_minimum, sorted({p.mw: p.cost for p in self.piecewise_production}.items())
         hours = max(self.time_up_t0 if self.unit_on_t0 else self.time_down_t0, 1e-9)
         return {
@@ -59,7 +59,7 @@ class Thermal(_Part):
             "initial_mw": self.power_output_t0 * self.unit_on_t0,
             "startup_points": [(start.lag, start.cost) for start in self.startup] or None,
             "startup_mw": min(self.ramp_startup_limit, least + self.ramp_up_limit),
-            "shutdown_mw": min(self.ramp_shutdown_limit, least + self.ramp_down_limit),
+            "shutdown_mw": self.ramp_shutdown_limit,
         }
 
 

@@ -6,10 +6,13 @@ from time import perf_counter
 import numpy as np
 
 from controllers import Decision, Plan, System
+from grid.arrays import Bools
 from grid.errors import InputError
+from grid.network import Network
 from opf.commitment.problem import CommitmentOptions, CommitmentProblem
 from opf.commitment.search import commit
 from opf.devices.commitment import CommitmentKind
+from opf.devices.kind import NEGLIGIBLE_MW
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Prices, Timings
 from scenarios.config.loading import load_config
@@ -51,7 +54,7 @@ def solve_pglib_uc(instance: Instance, config: Config, out: Folder | None, overw
         dispatch = found.dispatch.changed(wind_mw=found.dispatch.wind_mw + least_mw)
         horizon = replace(
             horizon,
-            networks=tuple(map(world.network.running_only, found.on)),
+            networks=tuple(_running(world.network, on) for on in found.on),
             load_mva=horizon.load_mva + least_mw.sum(axis=1, keepdims=True),
             wind_available_mw=horizon.wind_available_mw + least_mw,
         )
@@ -70,6 +73,13 @@ def solve_pglib_uc(instance: Instance, config: Config, out: Folder | None, overw
         summary |= {"objective": found.objective, "lower_bound": found.lower_bound, "gap": found.gap}
         summary |= {"status": "ok" if found.status == "ok" else "degraded", "message": found.message}
         return store.finish(plain(summary | {"wall_s": perf_counter() - began}))
+
+
+def _running(network: Network, on: Bools) -> Network:
+    """The model has no voltages, so its bus stays energised even with every unit off."""
+    running = network.running_only(on)
+    vars(running)["islands"] = network.islands
+    return running
 
 
 def _refuse_other_keys(config: Config, settings: UnitCommitment) -> None:
@@ -101,13 +111,15 @@ def _problem(instance: Instance, world: World, system: System) -> tuple[Commitme
         (first, *[network] * (steps - 1)), np.ones(steps), load, world.wind, most - least, world.storage, np.zeros(0)
     )
     every = np.ones((steps, len(fleet)), bool)
+    must_run = every & [unit.must_run for unit in units]
+    must_run[0] |= lower > fleet.p_min_mw + NEGLIGIBLE_MW
     problem = CommitmentProblem(
         horizon,
         data,
         every[0],
         data.initial_h,
         data.initial_mw,
-        every & [unit.must_run for unit in units],
+        must_run,
         headroom_mw=np.array(instance.reserves),
         moves_mw=(every * rise, every * fall),
         holds_voltage=False,
