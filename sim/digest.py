@@ -57,7 +57,9 @@ def _operation(summary: Summary) -> list[tuple[str, str]]:
             lines.append((topic, f"{summary[f'{name}_mwh']:,.3f} MWh, costing ${summary[f'{name}_cost']:,.2f} more"))
     if available := summary["wind_available_mwh"]:
         curtailed = summary["wind_curtailed_mwh"]
-        lines.append(("Wind curtailed", f"{curtailed:,.1f} of {available:,.1f} MWh ({curtailed / available:.1%})"))
+        solar = summary.get("solar_available_mwh") or 0
+        sites = "Wind" if not solar else "Solar" if solar > available - 1e-6 else "Wind and solar"
+        lines.append((f"{sites} curtailed", f"{curtailed:,.1f} of {available:,.1f} MWh ({curtailed / available:.1%})"))
     if capacity := summary["storage_capacity_mwh"]:
         discharged = summary["storage_discharged_mwh"]
         ends = f"from {summary['initial_energy_mwh']:,.1f} to {summary['final_energy_mwh']:,.1f} MWh"

@@ -7,10 +7,10 @@ import signal
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from time import perf_counter
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
@@ -19,7 +19,6 @@ from opf.convex.cones import sparse_rows, widened
 
 # A coefficient and its columns. Axes of the columns beyond those of the rows are summed over.
 Term = tuple[Floats | float, Ints]
-_STATUS = highspy.HighsModelStatus
 _WHOLE = 1e-5
 _CHEAP = 0.2  # of what a dive tolerates
 
@@ -39,7 +38,7 @@ class Milp:
         self.integer = np.zeros(0, bool)
         self._rows: list[tuple[csr_array, Floats, Floats]] = []
         self._relaxed: Any = None  # HiGHS, at the optimum of the last relaxation
-        self._basis: highspy.HighsBasis | None = None
+        self._basis: Any = None
 
     @property
     def width(self) -> int:
@@ -78,7 +77,7 @@ class Milp:
         """Without integrality, from the basis of the last such solve."""
         self._relaxed = highs = self._loaded(self.lower, self.upper, np.zeros(self.width, bool))
         if (basis := self._basis) is not None:
-            basic, at_bound = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+            basic, at_bound = _highspy().HighsBasisStatus.kBasic, _highspy().HighsBasisStatus.kLower
             basis.row_status += [basic] * (highs.getNumRow() - len(basis.row_status))
             basis.col_status += [at_bound] * (self.width - len(basis.col_status))
             highs.setBasis(basis)
@@ -131,7 +130,7 @@ class Milp:
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if start is not None:
-            solution = highspy.HighsSolution()
+            solution = _highspy().HighsSolution()
             solution.col_value = np.pad(start, (0, self.width - len(start))).tolist()
             highs.setSolution(solution)
         return _run(highs, deadline, bool(integer.any()))
@@ -141,9 +140,15 @@ class Milp:
         matrix = csr_array(vstack([widened(part, self.width) for part in matrices], "csr"))
         low, high = np.concatenate(row_lower, dtype=float), np.concatenate(row_upper, dtype=float)
         self._rows = [(matrix, low, high)]
-        highs: Any = highspy.Highs()
+        highs = _highspy().Highs()
         highs.setOptionValue("output_flag", False)
-        sizes = self.width, len(low), matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        sizes = (
+            self.width,
+            len(low),
+            matrix.nnz,
+            int(_highspy().MatrixFormat.kRowwise),
+            int(_highspy().ObjSense.kMinimize),
+        )
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         highs.passModel(*sizes, self.constant, self.cost, lower, upper, low, high, *entries, integer.astype(np.int32))
         return highs
@@ -158,14 +163,14 @@ def _run(highs: Any, deadline: float, is_mixed: bool) -> Answer:
     else:
         highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+    if status in (_highspy().HighsModelStatus.kInfeasible, _highspy().HighsModelStatus.kUnboundedOrInfeasible):
         return Answer(None, infeasible=True)
     solution, objective = highs.getSolution(), info.objective_function_value
     if not is_mixed:
-        if status != _STATUS.kOptimal:
+        if status != _highspy().HighsModelStatus.kOptimal:
             return Answer(None)
         return Answer(np.array(solution.col_value), objective, objective)
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+    if info.primal_solution_status != _highspy().SolutionStatus.kSolutionStatusFeasible:
         return Answer(None, bound=info.mip_dual_bound)
     return Answer(np.array(solution.col_value), objective, info.mip_dual_bound)
 
@@ -181,3 +186,8 @@ def _run_until_ctrl_c(highs: Any) -> None:
         signal.signal(signal.SIGINT, handler)
     if heard:
         signal.raise_signal(signal.SIGINT)
+
+
+def _highspy() -> Any:
+    """Loaded on use, because every run imports this module and few need it."""
+    return import_module("highspy")
