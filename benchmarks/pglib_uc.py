@@ -1,6 +1,6 @@
 """`solve` on PGLib-UC instances beside Egret with HiGHS, at one gap, in CPU seconds on one thread.
 
-    python benchmarks/pglib_uc.py EGRET_PYTHON [--cap SECONDS]
+    python -m benchmarks.pglib_uc EGRET_PYTHON [--cap SECONDS]
 
 EGRET_PYTHON is the Python of an environment with `gridx-egret` and our version of `highspy`. Both sides are timed from
 reading the file to having the results, without their imports. Egret is stopped at the cap, which understates its time.
