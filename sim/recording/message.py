@@ -73,6 +73,8 @@ def _outcome(column: str, value: str, rows: pd.DataFrame) -> str:
     # A crash, or the reason that a user's own controller gives, is a cause rather than a solver's detail.
     is_solver = (column, value) in _OUTCOMES and value != "no_commitment"
     pattern = r"(the solver raised .*?)(?:; then |$)" if is_solver else "(.+)"
+    if value == "unsecured":  # which one it was is what the user needs to know
+        pattern = r"((?:scenario \d|the outage of ).*?(?:cannot be|was not) met)"
     if len(reasons := rows.message.str.extract(pattern, expand=False).dropna()):
         return f"{text} ({shorten(reasons.iloc[0], 200, placeholder=' …')})"
     late = rows.message.str.contains("overran|time limit").any()

@@ -59,7 +59,7 @@ def test_reserve_is_given_up_before_load_and_its_shortfall_is_priced(pair):
     assert result.buses.price.iloc[-1] == pytest.approx(530, abs=0.01)
     assert result.summary["reserve_shortfall_cost"] == pytest.approx(15_000, rel=1e-5)
     assert result.summary["status"] == "degraded"
-    assert "30.000 MWh of reserve was lacking" in result.summary["message"]
+    assert "30.0 MWh of reserve was lacking" in result.summary["message"]
 
 
 def test_faster_products_count_towards_a_slower_ones_ramp(pair):

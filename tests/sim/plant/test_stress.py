@@ -69,7 +69,7 @@ def test_a_whole_system_blackout_and_its_end():
 def test_a_surprise_between_solves_overloads_until_the_next_plan(resolve):
     derating = {"type": "branch_derating", "branch": 7, "rating_mva": 40, "at_h": 2.25}
     result = run(nine_bus(events=[derating], controller__resolve_on_surprise=resolve, time__duration_h=4))
-    assert result.summary["step_h"] == 0.25 and "15 minutes" in result.summary["notes"][-1]
+    assert result.summary["step_h"] == 0.25 and "the plant steps every 15 minutes" in " ".join(result.summary["notes"])
     assert result.steps.query("solved").step.tolist() == ([0, 4, 8, 9, 12] if resolve else [0, 4, 8, 12])
     if resolve:
         assert result.violations.empty and result.plans.query("step == 9").end_h.tolist() == [3, 4, 5]
