@@ -27,6 +27,9 @@ class Costs:
     @staticmethod
     def stack(curves: Sequence["Costs"]) -> "Costs":
         """Join costs of equal leading shape along a new first axis, padding the shorter ones."""
+        first = curves[0]
+        if all(curve is first for curve in curves):
+            return Costs(*(part[None].repeat(len(curves), 0) for part in (first.polynomial, first.kinks, first.jumps)))
 
         def join(arrays: list[Floats], fill: float) -> Floats:
             joined = np.full((len(arrays), *arrays[0].shape[:-1], max(a.shape[-1] for a in arrays)), fill)
@@ -46,8 +49,12 @@ class Costs:
         return Costs(weight * self.polynomial * powers, self.kinks / base_mva, weight * self.jumps * base_mva)
 
     def __call__(self, p: Floats) -> Floats:
-        total = (self.jumps * np.maximum(p[..., None] - self.kinks, 0)).sum(axis=-1)
-        return total + (self.polynomial * p[..., None] ** np.arange(self.polynomial.shape[-1])).sum(axis=-1)
+        total = self.polynomial[..., -1]
+        for degree in range(self.polynomial.shape[-1] - 2, -1, -1):
+            total = total * p + self.polynomial[..., degree]
+        if self.kinks.size:
+            total = total + (self.jumps * np.maximum(p[..., None] - self.kinks, 0)).sum(axis=-1)
+        return total
 
     def where_slope_is(self, slope: Floats) -> Floats:
         """The p at which the slope of a curve of degree 2 at most passes this value. Infinite if it never does."""

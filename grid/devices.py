@@ -1,6 +1,7 @@
 """Wind (or solar) sites, and the one storage model. `bus` is a 0-based position in the network's buses."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -57,19 +58,19 @@ class StorageUnits:
     def __len__(self) -> int:
         return len(self.name)
 
-    @property
+    @cached_property
     def least_mwh(self) -> Floats:
         return self.min_soc * self.energy_mwh
 
-    @property
+    @cached_property
     def most_mwh(self) -> Floats:
         return self.max_soc * self.energy_mwh
 
-    @property
+    @cached_property
     def most_charge_mw(self) -> Floats:
         return self._power_limit(self.charge_power_mw)
 
-    @property
+    @cached_property
     def most_discharge_mw(self) -> Floats:
         return self._power_limit(self.discharge_power_mw)
 
@@ -89,4 +90,4 @@ class StorageUnits:
         left = stored_mwh * self.retention(hours)
         room = (self.most_mwh - left) / (hours * self.charge_efficiency)
         reserve = (left + hours * inflow_mw - self.least_mwh) * self.discharge_efficiency / hours
-        return np.clip(room, 0, self.most_charge_mw), np.clip(reserve, 0, self.most_discharge_mw)
+        return room.clip(0, self.most_charge_mw), reserve.clip(0, self.most_discharge_mw)

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from grid.arrays import Ints
-from grid.network import Network
+from grid.network import Network, per_network
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Elimination:
     branch_entry: Ints  # (branches,) the entry that joins a branch's ends; −1 if they are one bus
 
 
+@per_network
 def eliminate(network: Network) -> Elimination:
     ends = np.stack([network.branches.from_bus, network.branches.to_bus]).astype(np.int64)
     return _analyse(len(network.buses), ends.tobytes())

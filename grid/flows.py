@@ -5,16 +5,21 @@ import numpy as np
 from grid.arrays import Complexes, Floats, Ints
 from grid.network import Network
 
+Flows = tuple[Complexes, Complexes]  # the MVA entering each branch at its from and to ends
+
 
 def sum_at_buses(bus: Ints, values: Complexes, bus_count: int) -> Complexes:
     """Add up (..., devices) values into (..., buses)."""
     total = np.zeros((*values.shape[:-1], bus_count), values.dtype)
-    np.add.at(total.T, bus, values.T)
+    if total.size == bus_count:  # one dimension is much the quickest
+        np.add.at(total.ravel(), bus, values.ravel())
+    else:
+        np.add.at(total.T, bus, values.T)
     return total
 
 
-def branch_flows_mva(network: Network, voltage_pu: Complexes) -> tuple[Complexes, Complexes]:
-    """The power entering each branch at its from and to ends, for (..., buses) voltages."""
+def branch_flows_mva(network: Network, voltage_pu: Complexes) -> Flows:
+    """For (..., buses) voltages."""
     y_ff, y_ft, y_tf, y_tt = network.admittances.T
     v_from, v_to = voltage_pu[..., network.branches.from_bus], voltage_pu[..., network.branches.to_bus]
     return (

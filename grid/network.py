@@ -4,9 +4,11 @@ Fields named `bus`, `from_bus` and `to_bus` are 0-based positions in `Buses`, no
 Nothing is changed in place: an outage is a new `Network`, made with `dataclasses.replace`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, Literal
+from functools import cached_property, lru_cache, wraps
+from typing import Any, Literal, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -16,6 +18,8 @@ from grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from grid.costs import Costs
 
 Rating = Literal["rate_a", "rate_b", "rate_c"]
+UNLIMITED_MW = 1e6  # stands for an infinite limit where shares go by size
+_Derived = TypeVar("_Derived")
 
 
 def _absent() -> Floats:
@@ -249,6 +253,20 @@ class Network:
         """Its row from 1 and its buses' numbers, as in "7 (3–24)"."""
         number = self.buses.number
         return f"{branch + 1} ({number[self.branches.from_bus[branch]]}–{number[self.branches.to_bus[branch]]})"
+
+
+def per_network(derive: Callable[..., _Derived]) -> Callable[..., _Derived]:
+    """Keeps a function's result for as long as its first argument, a network, lives. The result must not hold that."""
+    known: WeakKeyDictionary[Network, dict[tuple[Any, ...], _Derived]] = WeakKeyDictionary()
+
+    @wraps(derive)
+    def kept(network: Network, *options: Any) -> _Derived:
+        results = known.get(network) or known.setdefault(network, {})
+        if options not in results:
+            results[options] = derive(network, *options)
+        return results[options]
+
+    return kept
 
 
 @lru_cache(maxsize=4)

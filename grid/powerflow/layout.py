@@ -1,13 +1,12 @@
 """What the Newton kernel reads: per-unit arrays over nodes, which are buses in elimination order."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.elimination import eliminate
-from grid.network import Network
+from grid.network import Network, per_network
 
 
 class Circuit(NamedTuple):
@@ -44,17 +43,8 @@ class Task(NamedTuple):
     max_iterations: int  # between two switchings of reactive limits
 
 
-_CIRCUITS: WeakKeyDictionary[Network, Circuit] = WeakKeyDictionary()
-
-
+@per_network
 def circuit_of(network: Network) -> Circuit:
-    """Kept for as long as the network is."""
-    if network not in _CIRCUITS:
-        _CIRCUITS[network] = _assemble(network)
-    return _CIRCUITS[network]
-
-
-def _assemble(network: Network) -> Circuit:
     pattern, islands = eliminate(network), network.islands
     y_ff, y_ft, y_tf, y_tt = network.admittances.T
     f, t, entry = pattern.node[network.branches.from_bus], pattern.node[network.branches.to_bus], pattern.branch_entry
@@ -78,7 +68,9 @@ def group_movers(
 ) -> tuple[Movers, Ints]:
     """The movers that can act, and the position of each among those given."""
     island = circuit.island[node]
-    kept = np.flatnonzero(usable & (island >= 0) & (weight > 0))
+    (kept,) = (usable & (island >= 0) & (weight > 0)).nonzero()
     kept = kept[np.lexsort((tier[kept], island[kept]))]
-    first = np.flatnonzero((np.diff(island[kept], prepend=-1) != 0) | (np.diff(tier[kept], prepend=0) != 0))
-    return Movers(node[kept], direction[kept], weight[kept], np.append(first, len(kept)), island[kept][first]), kept
+    island, tier, is_edge = island[kept], tier[kept], np.ones(len(kept) + 1, bool)
+    is_edge[1:-1] = (island[1:] != island[:-1]) | (tier[1:] != tier[:-1])
+    (group_start,) = is_edge.nonzero()
+    return Movers(node[kept], direction[kept], weight[kept], group_start, island[group_start[:-1]]), kept

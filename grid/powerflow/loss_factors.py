@@ -7,11 +7,13 @@ angle or magnitude has m = 1 or n = 0 in place of its equation. `newton` states 
 
 import numpy as np
 
-from grid.arrays import Bools, Complexes, Floats
+from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.elimination import eliminate
-from grid.flows import bus_outflow_mva
-from grid.network import Network
+from grid.flows import sum_at_buses
+from grid.network import Network, per_network
 from grid.powerflow.layout import circuit_of
+
+_BY_ANGLE_AND_MAGNITUDE = np.array([-1j, 1])  # the derivatives of T_ij, as multiples of it
 
 
 def supply_per_mw(network: Network, voltage_pu: Complexes, regulates: Bools) -> Floats:
@@ -19,22 +21,31 @@ def supply_per_mw(network: Network, voltage_pu: Complexes, regulates: Bools) -> 
     from grid.powerflow.block_lu import factorise, substitute
 
     pattern, circuit, islands = eliminate(network), circuit_of(network), network.islands
-    holds_angle = ~islands.energised
+    (here, there, admittance), nodes = _entries(network), len(pattern.order)
+    dead, holds_angle = ~islands.energised, ~islands.energised
     holds_angle[islands.references] = True
     unregulated = np.bincount(islands.label, regulates)[islands.label] == 0
-    held = np.stack([holds_angle, regulates | ~islands.energised | (holds_angle & unregulated)], axis=1)[pattern.order]
+    held = np.array([holds_angle, regulates | dead | (holds_angle & unregulated)]).T.take(pattern.order, axis=0)
 
-    def blocks(by_angle: Complexes, by_magnitude: Complexes, is_held: Bools) -> Floats:
-        return (np.stack([by_angle, by_magnitude], axis=1) * ~is_held).view(float)
-
-    v, s = voltage_pu[pattern.order], bus_outflow_mva(network, voltage_pu)[pattern.order] / network.base_mva
-    row, column = circuit.row, np.repeat(np.arange(len(v)), np.diff(circuit.start))
-    own = v * np.conj(circuit.y_diagonal * v)
-    below, above = v[row] * np.conj(circuit.y_lower * v[column]), v[column] * np.conj(circuit.y_upper * v[row])
-    diagonal = blocks(1j * (s - own), s + own, held)
-    diagonal[:, ::3] += held * circuit.scale[:, None]
-    factors = diagonal, blocks(-1j * above, above, held[row]), blocks(-1j * below, below, held[column])
-    solution = np.stack([held[:, 0] * circuit.scale, np.zeros(len(v))], axis=1)
-    factorise(circuit.start, row, circuit.scale, *factors)
-    substitute(circuit.start, row, *factors, solution)
+    v = voltage_pu[pattern.order]
+    terms = v[here] * np.conj(admittance * v[there])
+    blocks = terms[:, None] * _BY_ANGLE_AND_MAGNITUDE
+    blocks[:nodes] += sum_at_buses(here, terms, nodes)[:, None] * _BY_ANGLE_AND_MAGNITUDE.conj()
+    blocks = (blocks * ~held.take(there, axis=0)).view(float)
+    factors = blocks[:nodes], *blocks[nodes:].reshape(2, -1, 4)
+    solution = held * circuit.scale[:, None]
+    blocks[:nodes, ::3] += solution
+    solution[:, 1] = 0
+    factorise(circuit.start, circuit.row, circuit.scale, *factors)
+    substitute(circuit.start, circuit.row, *factors, solution)
     return solution[pattern.node, 0]
+
+
+@per_network
+def _entries(network: Network) -> tuple[Ints, Ints, Complexes]:
+    """The row, column and value of each entry of Y, in the order of the transpose's diagonal, lower and upper parts."""
+    circuit = circuit_of(network)
+    nodes = np.arange(len(circuit.scale))
+    row, column = circuit.row, nodes.repeat(np.diff(circuit.start))
+    values = np.concatenate([circuit.y_diagonal, circuit.y_upper, circuit.y_lower])
+    return np.concatenate([nodes, column, row]), np.concatenate([nodes, row, column]), values

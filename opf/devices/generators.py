@@ -8,7 +8,7 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
-from grid.limits import outside
+from grid.limits import outside, within
 from grid.network import Network
 from grid.powerflow import Balancers
 from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder, DeviceKind, Layout, Response, unless_negligible
@@ -195,13 +195,13 @@ class GeneratorKind(DeviceKind):
 
     def capped(self, points: Named) -> Values:
         fleet = self.network.generators
-        p = np.clip(points["p_mw"], fleet.p_min_mw, fleet.p_max_mw) * self.running[0]
+        p = within(points["p_mw"], fleet.p_min_mw, fleet.p_max_mw) * self.running[0]
         return {
             "p_mw": p,
             "q_mvar": np.asarray(points["q_mvar"], float),
-            "surplus_mw": np.clip(points["surplus_mw"], 0, np.maximum(p, 0)),
-            "p_floor_mw": np.clip(points.get("p_floor_mw", -np.inf), fleet.p_min_mw, p),
-            "p_ceiling_mw": np.clip(points.get("p_ceiling_mw", np.inf), p, fleet.p_max_mw),
+            "surplus_mw": within(points["surplus_mw"], 0, np.maximum(p, 0)),
+            "p_floor_mw": within(points.get("p_floor_mw", -np.inf), fleet.p_min_mw, p),
+            "p_ceiling_mw": within(points.get("p_ceiling_mw", np.inf), p, fleet.p_max_mw),
             "reserve_cost_per_h": points.get("reserve_cost_per_h", 0.0) + np.zeros(len(p)),
         }
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Complexes, Floats
+from grid.limits import within
 from grid.powerflow import Balancers
 from opf.devices.kind import BalancingOrder, DeviceKind, Layout, Response, unless_negligible
 from opf.model.named import Named, Values
@@ -56,7 +57,7 @@ class LoadKind(DeviceKind):
         return {"shed_mw": unless_negligible(planned["unserved_mva"].real)}
 
     def capped(self, points: Named) -> Values:
-        shed_mw = np.clip(points["shed_mw"], 0, np.maximum(self.demand_mva[0].real, 0))
+        shed_mw = within(points["shed_mw"], 0, np.maximum(self.demand_mva[0].real, 0))
         return {"unserved_mva": shed_mw * self.mva_per_mw[0] + 0j}
 
     def responses(self, state: Values, step: int, participation: Floats) -> list[Response]:

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Bools, Floats
-from grid.limits import outside
+from grid.limits import outside, within
 from grid.powerflow import Balancers
 from opf.devices.inverters import InverterKind
 from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder, Layout, Response
@@ -56,7 +56,7 @@ class RenewableKind(InverterKind):
 
     def capped(self, points: Named) -> Values:
         most = self.most_mw[0]
-        output = np.clip(np.minimum(points["wind_share"] * most, points["wind_limit_mw"]), 0, most)
+        output = within(np.minimum(points["wind_share"] * most, points["wind_limit_mw"]), 0, most)
         return {"wind_mw": output} | self.capped_reactive(points, output, self.energised[0])
 
     def responses(self, state: Values, step: int, participation: Floats) -> list[Response]:
@@ -64,7 +64,7 @@ class RenewableKind(InverterKind):
         most, output, q = self.most_mw[step], state["wind_mw"], state.get(self.REACTIVE, 0.0)
         free = np.maximum(np.minimum(most, self.beside(q)), output) if self.any_rated else most
         responses = [(BalancingOrder.RENEWABLES, "wind_mw", Balancers(self.bus, most, free - output, output))]
-        if (held_back := np.where(most - free > NEGLIGIBLE_MW, most - free, 0)).any():
+        if self.any_rated and (held_back := np.where(most - free > NEGLIGIBLE_MW, most - free, 0)).any():
             given_up = np.clip(q, -self.beside(most), self.beside(most)) - q
             ratio = np.divide(given_up, held_back, out=np.zeros(len(most)), where=held_back > 0)
             room = Balancers(self.bus, held_back, held_back, 0 * most, ratio)
@@ -80,7 +80,7 @@ class RenewableKind(InverterKind):
     def rows(self, dispatch: Dispatch) -> dict[str, Values]:
         sites = {"name": self.sites.name, "bus": self.network.buses.number[self.bus]}
         sites |= {"available_mw": self.available_mw[0], "p_mw": dispatch.wind_mw[0], "q_mvar": self.q_mvar(dispatch)[0]}
-        sites["kind"] = np.where(self.is_solar, "solar", "wind").tolist()
+        sites["kind"] = [_KINDS[is_solar] for is_solar in self.is_solar.tolist()]
         solar = {"solar_available_mw": sites["available_mw"] @ self.is_solar, "solar_mw": sites["p_mw"] @ self.is_solar}
         return {"wind": sites, "steps": solar | {"wind_available_mw": self.available_mw.sum()}}
 

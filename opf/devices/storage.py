@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Floats
-from grid.limits import outside
+from grid.limits import outside, within
 from grid.powerflow import Balancers
 from opf.devices.inverters import InverterKind
 from opf.devices.kind import BalancingOrder, Layout, Response
@@ -125,7 +125,7 @@ class StorageKind(InverterKind):
     def capped(self, points: Named) -> Values:
         hours, inflow_mw = self.problem.step_h[0], self.inflow_mw[0]
         most_charge, most_discharge = self.units.power_limits(self.initial_mwh, hours, inflow_mw)
-        net_mw = np.clip(points["storage_mw"], -most_charge, most_discharge) * self.usable[0]
+        net_mw = within(points["storage_mw"], -most_charge, most_discharge) * self.usable[0]
         spill = {"spill_mw": np.clip(points.get("spill_mw", 0.0), 0, inflow_mw)} if self.has_inflow else {}
         reactive = self.capped_reactive(points, net_mw, self.usable[0])
         return _directions(net_mw) | reactive | spill | {"energy_mwh": self.initial_mwh}
@@ -146,7 +146,7 @@ class StorageKind(InverterKind):
             least, most = (energy - units.most_mwh) / self.hours, (energy - units.least_mwh) / self.hours
             state["spill_mw"] = np.clip(np.clip(dispatch.get("spill_mw", 0.0), least, most), 0, self.inflow_mw)
             energy = energy - self.hours * state["spill_mw"]
-        return super().settled(dispatch) | state | {"energy_mwh": np.clip(energy, 0, units.most_mwh)}
+        return super().settled(dispatch) | state | {"energy_mwh": within(energy, 0, units.most_mwh)}
 
     def measured(self, dispatch: Dispatch) -> Values:
         return {"stored_mwh": dispatch.energy_mwh[0]}

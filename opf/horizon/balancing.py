@@ -1,7 +1,9 @@
 """One step's power flow, in which devices take up the imbalance in turn."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+
+import numpy as np
 
 from grid.arrays import Complexes, Floats
 from grid.network import Network
@@ -12,7 +14,8 @@ from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 
 
-class Mover(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Mover:
     quantity: str
     injects: complex  # for each unit of the quantity
     room: Balancers
@@ -47,8 +50,11 @@ def balance_step(
         network, fixed_mva, *schedule, participation=participation, p_range_mw=governed, before=first, after=last
     )
     state = state | {"voltage_pu": flow.voltage_pu, "p_mw": flow.p_mw, "q_mvar": flow.q_mvar}
-    for (name, injects, room, reactive), move in zip((*before, *after), flow.moves_mw, strict=True):
-        change = move * (1 + 1j * room.mvar_per_mw) / injects
+    for mover, move in zip((*before, *after), flow.moves_mw, strict=True):
+        if not np.count_nonzero(move):
+            continue
+        name, room, reactive = mover.quantity, mover.room, mover.reactive
+        change = move * (1 + 1j * room.mvar_per_mw) / mover.injects
         state[name] = state[name] + (change if state[name].dtype == complex else change.real)
         if reactive is not None and reactive in state:
             state[reactive] = state[reactive] + move * room.mvar_per_mw
