@@ -100,5 +100,5 @@ class Cadence:
 
     def horizon_edges_h(self, step: int, horizon_steps: int) -> Floats:
         """From a plant step to the edges of the control steps after it."""
-        later = self.next_control_edge(step) + self.ratio * np.arange(horizon_steps)
-        return np.array([self.time_h(edge) for edge in (step, *later.tolist())])
+        later = [self.next_control_edge(step) + self.ratio * lead for lead in range(horizon_steps)]
+        return np.array([self.time_h(edge) for edge in (step, *later)])

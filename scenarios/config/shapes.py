@@ -18,8 +18,9 @@ _RTS96_PERCENT = {
 }
 
 
-def _hourly(percent: str, clock_h: Floats) -> Floats:
-    return np.interp(clock_h, np.arange(24), np.array(percent.split(), float), period=24) / 100
+def _hourly(percent: Floats, clock_h: Floats) -> Floats:
+    """`percent` runs from midnight to the next midnight."""
+    return np.interp(clock_h % 24, np.arange(25.0), percent) / 100
 
 
 def _night_peak(clock_h: Floats) -> Floats:
@@ -34,7 +35,10 @@ def _clear_day(clock_h: Floats) -> Floats:
 
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "flat": np.ones_like,
-    **{f"rts96_{name}": partial(_hourly, percent) for name, percent in _RTS96_PERCENT.items()},
+    **{
+        f"rts96_{name}": partial(_hourly, np.resize(np.array(percent.split(), float), 25))
+        for name, percent in _RTS96_PERCENT.items()
+    },
     "night_peak": _night_peak,
     "clear_day": _clear_day,
 }

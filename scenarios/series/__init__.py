@@ -16,9 +16,11 @@ Signal = Callable[[Floats], Floats]
 def split(edges_h: Floats, breaks_h: Floats) -> Floats:
     """The edges, and the breaks that fall between them."""
     inside = breaks_h[(breaks_h > edges_h[0]) & (breaks_h < edges_h[-1])]
-    after = np.searchsorted(edges_h, inside)
+    if not len(inside):
+        return edges_h
+    after = edges_h.searchsorted(inside)
     apart = np.minimum(edges_h[after] - inside, inside - edges_h[after - 1]) > SAME_TIME_H
-    return np.union1d(edges_h, inside[apart])
+    return np.union1d(edges_h, inside[apart]) if apart.any() else edges_h
 
 
 def middles(edges_h: Floats) -> Floats:
@@ -43,9 +45,9 @@ class Series:
     repeats: bool = False
 
     def at(self, times_h: Floats) -> Floats:
-        first, last = self.edges_h[[0, -1]]
+        first, last = self.edges_h[0], self.edges_h[-1]
         times_h = first + (times_h - first) % (last - first) if self.repeats else times_h
-        return self.values[np.clip(np.searchsorted(self.edges_h, times_h, "right") - 1, 0, len(self.values) - 1)]
+        return self.values[self.edges_h[1:-1].searchsorted(times_h, "right")]
 
     def breaks(self, start_h: float, end_h: float) -> Floats:
         """Every row edge between two times."""

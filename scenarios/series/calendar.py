@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -60,6 +61,14 @@ class Clock:
 
     def time_at(self, t_h: float) -> pd.Timestamp:
         return self.start + pd.Timedelta(seconds=round(t_h * 3600))
+
+    def epoch_us(self, t_h: float) -> int:
+        """The same time as Arrow stores it: in microseconds since 1970, and in UTC if it has a zone."""
+        return self._start_us + 1_000_000 * round(t_h * 3600)
+
+    @cached_property
+    def _start_us(self) -> int:
+        return int(self.start.as_unit("us").asm8.view("int64"))
 
     def _put_forward_h(self, times_h: Floats) -> Floats:
         """By how much the clocks have been changed since the start."""

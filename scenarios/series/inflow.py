@@ -9,7 +9,7 @@ from grid.errors import InputError
 from grid.messages import listed
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.series.places import named_columns
-from scenarios.series.profiles import ProfileReader, Spread, shares_of
+from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.series.quantities import refuse_values
 from scenarios.tables.headers import HeaderIndex
 
@@ -26,7 +26,7 @@ def read_inflow(reader: ProfileReader, names: tuple[str, ...], own_mw: Floats) -
             reader.notes.append(f"{_KEY} has no effect: no storage unit has an inflow_mw for it to multiply.")
         return None
     factors = reader.factors(1.0 if profile is None else profile, _KEY)
-    return Spread(factors, shares_of(np.zeros(len(names), int), own_mw, 1))
+    return Spread(factors, np.zeros(len(names), int), own_mw)
 
 
 def _from_table(reader: ProfileReader, spec: SeriesFile, names: tuple[str, ...], own_mw: Floats) -> Spread:
@@ -54,4 +54,4 @@ def _from_table(reader: ProfileReader, spec: SeriesFile, names: tuple[str, ...],
         name = table.names[np.argmin(totals)]
         raise InputError(f"{label}, column {name}: a factor needs an inflow_mw to multiply; give that, or give MW")
     series = reader.over_time(table, source.values, is_forecast=False)
-    return Spread(series, shares_of(column, weights, len(totals)), own_mw * ~follows, source)
+    return Spread(series, column, weights * follows, own_mw * ~follows, source)

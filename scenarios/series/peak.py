@@ -21,7 +21,7 @@ class PeakScale:
 
     def __call__(self, load: Spread) -> Spread:
         factor = self.of_mw if load.source is not None and load.source.in_mw else self.of_factors
-        return load if factor == 1 else replace(load, shares=load.shares * factor)
+        return load if factor == 1 else replace(load, weight=load.weight * factor)
 
 
 def find_peak_scale(reader: ProfileReader, load: Spread, buses: Buses) -> PeakScale:
@@ -35,7 +35,8 @@ def find_peak_scale(reader: ProfileReader, load: Spread, buses: Buses) -> PeakSc
     else:
         assert isinstance(load.columns, Series), "the actual load has no issue times"
         values = load.columns.values
-    peak_mw = (values @ (load.shares.real.T @ buses.in_service.astype(float))).max() / settings.scale
+    mw_per_unit = np.bincount(np.maximum(load.column, 0), load.weight.real * buses.in_service, values.shape[1])
+    peak_mw = (values @ mw_per_unit).max() / settings.scale
     if settings.peak_mw is None:
         if peak_mw * settings.scale > _OVERSIZED * case_mw > 0:
             sizes = f"peaks at {peak_mw:,.6g} MW, and the case's load is {case_mw:,.6g} MW"

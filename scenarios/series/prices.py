@@ -12,7 +12,7 @@ from grid.network import Network
 from scenarios.config.sections.prices import PriceList
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.series import Series
-from scenarios.series.profiles import ProfileReader, Spread, shares_of
+from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.series.quantities import Quantities, refuse_values
 from scenarios.series.schedules import generator_rows
 from scenarios.tables.timed import TimedTable
@@ -77,7 +77,7 @@ def read_prices(
         refuse_values(table, values < 0, "is a negative factor; correct it, or give the price in $/MWh")
     source = Quantities(table, values, False, "factors on the cost curves" if are_factors else "$/MWh")
     order = np.argsort(generators)
-    spread = Spread(reader.over_time(table, values, is_forecast), shares_of(order, np.ones(len(order)), len(order)))
+    spread = Spread(reader.over_time(table, values, is_forecast), order, np.ones(len(order)))
     return PriceSeries(generators[order], replace(spread, source=source), are_factors)
 
 
@@ -108,6 +108,4 @@ def _listed_prices(reader: ProfileReader, lists: tuple[PriceList, ...], key: str
     def columns(edges_h: Floats) -> Floats:
         return np.hstack([series[generator](edges_h) for generator in generators])
 
-    return PriceSeries(
-        generators, Spread(columns, shares_of(np.arange(len(series)), np.ones(len(series)), len(series)))
-    )
+    return PriceSeries(generators, Spread(columns, np.arange(len(series)), np.ones(len(series))))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from grid.arrays import Floats, Ints
 from grid.devices import WindSites
@@ -29,7 +28,8 @@ class Spread:
     """A few columns over time, shared out over buses or sites only when asked for."""
 
     columns: Signal | IssuedSeries
-    shares: csr_array  # (buses or sites, columns)
+    column: Ints  # (buses or sites,) the one that each follows; any, if its weight is 0
+    weight: Floats
     constant: Floats | float = 0.0
     source: Quantities | None = None  # the table that it was read from
 
@@ -43,13 +43,7 @@ class Spread:
 
     def __call__(self, edges_h: Floats) -> Floats:
         assert not isinstance(self.columns, IssuedSeries), "choose the issue first"
-        return np.ascontiguousarray((self.shares @ self.columns(edges_h).T).T) + self.constant
-
-
-def shares_of(column: Ints, weights: Floats, count: int) -> csr_array:
-    """`column` says which column each bus or site follows, with −1 for none."""
-    rows = np.flatnonzero(column >= 0)
-    return csr_array((weights[rows], (rows, column[rows])), shape=(len(column), count))
+        return self.columns(edges_h).take(self.column, axis=1) * self.weight + self.constant
 
 
 @dataclass(frozen=True)
@@ -103,7 +97,7 @@ class ProfileReader:
         """Complex MVA at each bus."""
         own = buses.load_mva * self.config.load.scale
         if not isinstance(profile, SeriesFile):
-            return Spread(self.factors(profile, key), shares_of(np.zeros(len(buses), int), own, 1))
+            return Spread(self.factors(profile, key), np.zeros(len(buses), int), own)
         table, by, column = load_columns(self.input_tables.timed(profile), buses)
         counted = (column >= 0) & buses.in_service
         totals = np.bincount(column[counted], buses.load_mva.real[counted], len(table.names))
@@ -124,13 +118,13 @@ class ProfileReader:
         if (left := (column < 0) & buses.in_service & (buses.load_mva != 0)).any():
             table.table.note(f"{left.sum()} buses with load have no column, and keep the case's load throughout.")
         series = self.over_time(table, values, is_forecast)
-        return Spread(series, shares_of(column, weights, len(totals)), constant, source)
+        return Spread(series, column, weights * (column >= 0), constant, source)
 
     def sites(self, profile: Profile, key: str, sites: WindSites, scale: float, is_forecast: bool = False) -> Spread:
         """MW at each site. `sites` are as the user gave them, before `scale`."""
         capacity = sites.capacity_mw
         if not isinstance(profile, SeriesFile):
-            return Spread(self.factors(profile, key, 1), shares_of(np.zeros(len(sites), int), capacity * scale, 1))
+            return Spread(self.factors(profile, key, 1), np.zeros(len(sites), int), capacity * scale)
         table, column = named_columns(self.table_of(profile, sites.name), sites.name)
         totals = np.bincount(column, capacity)
         source = self.quantities(table, totals.max())
@@ -146,4 +140,4 @@ class ProfileReader:
                 table.table.note(f"{cause}, and were brought within it.")
             factors = np.clip(factors, 0, 1)
         series = self.over_time(table, factors, is_forecast)
-        return Spread(series, shares_of(column, capacity * scale, len(totals)), source=source)
+        return Spread(series, column, capacity * scale, source=source)

@@ -49,6 +49,8 @@ def known_at(events: Sequence[Event], now_h: float) -> tuple[Event, ...]:
 def with_events(signal: Signal, events: Sequence[Event], kind: str, edges_h: Floats) -> Floats:
     """Means of load or wind, with the events of one type applied in their order."""
     events = [event for event in events if event.type == kind and event.overlaps(edges_h[0], edges_h[-1])]
+    if not events:
+        return signal(edges_h)
     pieces = split(edges_h, np.array([time for event in events for time in (event.start_h, event.end_h)]))
     values, times = np.array(signal(pieces)), middles(pieces)
     for event in events:

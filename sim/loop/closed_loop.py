@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from time import perf_counter
 
-import pyarrow as pa
-
 from controllers import Controller, RecedingHorizon, System, TerminalPolicy
 from controllers.security.figures import run_summary
 from forecasts.accuracy import error_by_lead
@@ -19,6 +17,7 @@ from sim.loop.processes import ClosedLoop
 from sim.output.folder import plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
 from sim.output.result import Result, load_result
+from sim.output.rows import StepRows
 from sim.output.store import FolderStore, Store
 from sim.output.tables import with_own_names
 from sim.recording.adequacy import WARNING
@@ -111,10 +110,10 @@ def _uses_gamma(loop: ClosedLoop) -> bool:
 def _run(
     loop: ClosedLoop, store: Store, summary: Summary, began: float, progress: Callable[[int, int], None] | None
 ) -> Result:
-    def keep(step: int, tables: dict[str, pa.Table]) -> None:
-        store.append(step, tables)
-        summary["cost"] += tables["steps"]["cost"][0].as_py()
-        summary["unserved_mwh"] += tables["steps"]["unserved_mw"][0].as_py() * loop.cadence.step_h
+    def keep(step: int, rows: StepRows) -> None:
+        store.append(step, rows)
+        summary["cost"] += rows.columns["steps"]["cost"]
+        summary["unserved_mwh"] += rows.columns["steps"]["unserved_mw"] * loop.cadence.step_h
         summary.update(steps=step + 1, wall_s=perf_counter() - began)
         if (step + 1) % loop.cadence.ratio == 0:
             so_far = {key: summary[key] for key in ("steps", "cost", "unserved_mwh", "wall_s")}

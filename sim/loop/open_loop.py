@@ -140,7 +140,7 @@ def _solve_into(
         decision = replace(
             shared, prices=plan.prices.active[step], price_basis=plan.basis(step), reference_mwh=reference
         )
-        store.append(row, recorder.tables(row, outcome, decision, None if row else solve_s, 0.0))
+        store.append(row, recorder.rows(row, outcome, decision, None if row else solve_s, 0.0))
     store.close()
     summary |= totals(store.read("steps"), store.read("trips"), rows, system, world, plant.state)
     summary = with_commitment_summary(summary, store.read("commitments"))

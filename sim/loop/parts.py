@@ -27,11 +27,12 @@ from scenarios.world.equipment import Equipment
 from sim.clock import Cadence
 from sim.loop.closed_loop import build_loop, closing_summary
 from sim.loop.processes import ClosedLoop
-from sim.output.checkpoint import read_checkpoint, write_checkpoint
+from sim.output.checkpoint import read_checkpoint, snapshot, write_checkpoint
 from sim.output.folder import SUMMARY, Summary, claimed, read_summary
 from sim.output.result import stored_row_groups
+from sim.output.rows import StepRows, arrow_table
 from sim.output.store import FolderStore
-from sim.output.tables import COLUMNS, Schemas
+from sim.output.tables import COLUMNS, table_schemas
 
 _FINAL_STATE = "final_state.npz"
 _NEGLIGIBLE = 1e-3  # MW or MWh
@@ -81,10 +82,10 @@ def simulate_part(part: Part, plug_ins: dict[str, Any], config: ConfigSource, ou
             loop.restore(state["loop"])
             began -= float(state["cpu_s"])
 
-        def keep(step: int, tables: dict[str, pa.Table]) -> None:
-            store.append(step - part.first, tables)
+        def keep(step: int, rows: StepRows) -> None:
+            store.append(step - part.first, rows)
             if step + 1 == part.end:
-                write_checkpoint(out / _FINAL_STATE, loop.state())
+                write_checkpoint(out / _FINAL_STATE, snapshot(loop.state()))
             if (step + 1) % loop.cadence.ratio == 0:
                 state = {"step": step + 1 - part.first, "loop": loop.state(), "cpu_s": process_time() - began}
                 store.checkpoint(state, summary)
@@ -104,7 +105,7 @@ def join(loop: ClosedLoop, store: FolderStore, parts: Sequence[Part], folders: S
                 for rows in _rows(folder, name, part.kept, part.end):
                     writer.write_table(rows)
             for seam in seams if name == "seams" else ():
-                writer.write_table(Schemas(None).table(name, len(seam), seam.to_dict("list")))
+                writer.write_table(arrow_table(table_schemas()[name], [seam.to_dict("list")]))
         draft_of(path).replace(path)
 
     outages: dict[str, list[str]] = {}

@@ -67,7 +67,7 @@ def solve_pglib_uc(instance: Instance, config: Config, out: Folder | None, overw
             actual = replace(system.problem(plant.observe(rows.edges_h(step)), world), **series)
             outcome = plant.move_on(actual, dispatch.take(np.array([step])))
             decision = Decision(plan.decision(step).set_points)
-            store.append(step, recorder.tables(step, outcome, decision, None if step else solve_s, 0.0))
+            store.append(step, recorder.rows(step, outcome, decision, None if step else solve_s, 0.0))
         store.close()
         summary |= totals(store.read("steps"), store.read("trips"), rows, system, world, plant.state)
         summary |= {"objective": found.objective, "lower_bound": found.lower_bound, "gap": found.gap}

@@ -5,8 +5,6 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any, TypeGuard
 
-import pyarrow as pa
-
 from controllers import Controller, Observation, RecedingHorizon, System
 from controllers.commitment import Committer
 from controllers.decision import Decision, State
@@ -16,6 +14,7 @@ from grid.errors import InputError
 from scenarios.world import World
 from sim.clock import Cadence, Environment, Process, Turn, Wake
 from sim.loop.commitment import carried_out, with_commitments
+from sim.output.rows import StepRows
 from sim.output.tables import RESERVED_STEP_COLUMNS
 from sim.plant import Plant
 from sim.recording.recorder import Recorder
@@ -36,7 +35,7 @@ class ClosedLoop:
         self.outages: dict[str, list[str]] = {}  # those that a secure controller has not covered
         self._columns: list[str] | None = None  # those that the controller adds to the steps table
 
-    def run(self, keep: Callable[[int, dict[str, pa.Table]], None], until_step: int | None = None) -> None:
+    def run(self, keep: Callable[[int, StepRows], None], until_step: int | None = None) -> None:
         """Run to the end, or up to a step, and hand each step's rows to `keep`."""
         self.env = Environment(self.first_step)
         self._unannounced = self.env.event()
@@ -59,8 +58,11 @@ class ClosedLoop:
         return (Wake(self.env, step, turn) for step in range(self.first_step, self.cadence.steps))
 
     def _until_next_decision(self, turn: Turn) -> Process:
-        yield Wake(self.env, self.cadence.next_control_edge(self.step), Turn.ACTUALS) | self._unannounced
-        yield Wake(self.env, self.step, turn)
+        step = self.cadence.next_control_edge(self.step)
+        if step > self.step + 1:  # an unannounced event may come first
+            yield Wake(self.env, step, Turn.ACTUALS) | self._unannounced
+            step = self.step
+        yield Wake(self.env, step, turn)
 
     def _actuals(self) -> Process:
         """The true load, wind and network of the step."""
@@ -121,12 +123,10 @@ class ClosedLoop:
             self.trips.follow(self.step, self.plant, actual, points)
             self._plant_s = perf_counter() - began
 
-    def _records(self, keep: Callable[[int, dict[str, pa.Table]], None]) -> Process:
+    def _records(self, keep: Callable[[int, StepRows], None]) -> Process:
         for turn in self._each_step(Turn.RECORDER):
             yield turn
-            keep(
-                self.step, self.recorder.tables(self.step, self._outcome, self._decision, self._solve_s, self._plant_s)
-            )
+            keep(self.step, self.recorder.rows(self.step, self._outcome, self._decision, self._solve_s, self._plant_s))
             self._solve_s = None
 
     def _checked(self, decision: Decision) -> Decision:
@@ -136,6 +136,8 @@ class ClosedLoop:
             self._columns = list(decision.columns)
             if taken := decision.columns.keys() & RESERVED_STEP_COLUMNS:
                 raise InputError(f"the controller's column {min(taken)!r} is one of the steps table's own; rename it")
+        if not (self._columns or decision.columns):
+            return decision
         if unknown := decision.columns.keys() - self._columns:
             raise InputError(f"the controller added the column {min(unknown)!r} late; name it in the first decision")
         return replace(decision, columns={name: _number(name, decision.columns.get(name, 0)) for name in self._columns})

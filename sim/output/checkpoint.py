@@ -1,7 +1,6 @@
 """The state from which a run resumes, as a file of plain arrays."""
 
 import io
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +10,26 @@ from controllers.decision import State
 from grid.errors import InputError
 from grid.files import write_atomically
 
-
-def write_checkpoint(path: Path, state: State) -> None:
-    content = io.BytesIO()
-    np.savez(content, **dict(_flattened(state)))
-    write_atomically(path, content.getbuffer())
+Snapshot = dict[str, Any]  # a state's arrays by their paths, such as "plant/p_mw"
 
 
-def _flattened(state: State, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def snapshot(state: State, prefix: str = "") -> Snapshot:
+    """It is a copy, because a controller may go on to change its arrays in place."""
+    arrays: Snapshot = {}
     for key, value in state.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}/")
+            arrays |= snapshot(value, f"{prefix}{key}/")
         elif value is not None:
-            if np.asarray(value).dtype == object:
+            arrays[f"{prefix}{key}"] = copy = np.array(value)
+            if copy.dtype.hasobject:
                 raise InputError(f"{prefix}{key}: a controller's state can hold only arrays, or dictionaries of them")
-            yield prefix + key, value
+    return arrays
+
+
+def write_checkpoint(path: Path, arrays: Snapshot) -> None:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    write_atomically(path, content.getbuffer())
 
 
 def read_checkpoint(path: Path) -> State | None:

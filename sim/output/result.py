@@ -21,7 +21,7 @@ from scenarios.world import build_world
 from scenarios.world.equipment import Equipment
 from scenarios.world.pglib_uc import instance_world
 from sim.output.folder import read_summary
-from sim.output.tables import COLUMNS, FORMAT_1_TABLES, Schemas, common_schema, conformed
+from sim.output.tables import COLUMNS, FORMAT_1_TABLES, common_schema, conformed, table_schemas
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
 def read_table(folder: Path, name: str, may_be_absent: bool = False) -> pd.DataFrame:
     files = _files(folder, name)
     if not files and (may_be_absent or (name in COLUMNS and name not in FORMAT_1_TABLES)):
-        return Schemas(None).empty[name].to_pandas()
+        return table_schemas()[name].empty_table().to_pandas()
     if not files:
         raise InputError(f"{folder / name}.parquet: this table is missing; repeat the run")
     parts = list(_row_groups(files))

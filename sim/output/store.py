@@ -5,7 +5,6 @@ table. At the end those files are joined into one of the same name.
 """
 
 import shutil
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -21,36 +20,42 @@ from grid.errors import InputError
 from grid.files import draft_of, write_atomically
 from scenarios.config.bundle import write_bundle
 from scenarios.world.equipment import Equipment
-from sim.output.checkpoint import read_checkpoint, write_checkpoint
+from sim.output.checkpoint import Snapshot, read_checkpoint, snapshot, write_checkpoint
 from sim.output.folder import SUMMARY, write_json
 from sim.output.result import Result, load_result, read_table
+from sim.output.rows import StepRows, stacked
 from sim.output.tables import COLUMNS, common_schema, conformed
 
 CHECKPOINT = "checkpoint.npz"
 WRITE_INTERVAL_S = 1.0  # writing takes longer than a small step does, so quick steps are written together
 _ROW_GROUP = 32_768  # rows held at once while joining
-
-Tables = dict[str, pa.Table]
+_HELD_STEPS = 256  # in memory, before they become Arrow tables
 
 
 class MemoryStore:
     def __init__(self, equipment: Equipment) -> None:
         self._equipment = equipment
+        self._held: list[StepRows] = []
         self._parts: dict[str, list[pa.Table]] = {name: [] for name in COLUMNS}
 
-    def append(self, step: int, tables: Tables) -> None:
-        for name, table in tables.items():
-            if len(table) or not self._parts[name]:
-                self._parts[name].append(table)
+    def append(self, step: int, rows: StepRows) -> None:
+        self._held.append(rows)
+        if len(self._held) == _HELD_STEPS:
+            self._stack_held()
+
+    def _stack_held(self) -> None:
+        held, self._held = self._held, []
+        for name in COLUMNS if held else ():
+            self._parts[name].append(stacked(name, held))
 
     def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
         """Nothing outlives the process, so there is nothing to resume."""
 
     def read(self, name: str) -> pd.DataFrame:
-        return pa.concat_tables(self._parts[name], promote_options="default").to_pandas()
+        return pa.concat_tables(self._parts[name]).to_pandas()
 
     def close(self) -> None:
-        pass
+        self._stack_held()
 
     def finish(self, summary: dict[str, Any]) -> Result:
         return Result(summary, None, {name: self.read(name) for name in COLUMNS}, self._equipment)
@@ -61,8 +66,8 @@ class FolderStore:
 
     def __init__(self, folder: Path, inputs: dict[str, bytes], summary: dict[str, Any], equipment: Equipment) -> None:
         self.folder, self._inputs, self._first_summary, self._equipment = folder, inputs, dict(summary), equipment
-        self._held: dict[int, Tables] = {}
-        self._held_checkpoint: tuple[State, dict[str, Any]] | None = None
+        self._held: dict[int, StepRows] = {}
+        self._held_checkpoint: tuple[Snapshot, dict[str, Any]] | None = None
         self._written_s = -np.inf
 
     def begin(self) -> None:
@@ -75,15 +80,15 @@ class FolderStore:
             _remove(self._joined_parts(name))
         write_bundle(self._inputs, self.folder)
 
-    def append(self, step: int, tables: Tables) -> None:
+    def append(self, step: int, rows: StepRows) -> None:
         if step == 0:
             self.begin()
-        self._held[step] = tables
+        self._held[step] = rows
         if step == 0 or self._is_due():
             self.write()
 
     def checkpoint(self, state: State, summary: dict[str, Any]) -> None:
-        self._held_checkpoint = deepcopy((state, summary))  # a controller may go on to change its arrays in place
+        self._held_checkpoint = snapshot(state), dict(summary)
         if not self._held or self._is_due():
             self.write()
 
@@ -100,9 +105,9 @@ class FolderStore:
         self._write_steps(held)
         self._written_s = perf_counter()
 
-    def _write_steps(self, steps: dict[int, Tables]) -> None:
+    def _write_steps(self, steps: dict[int, StepRows]) -> None:
         for name in COLUMNS if steps else ():
-            table, first = pa.concat_tables(tables[name] for tables in steps.values()), min(steps)
+            table, first = stacked(name, list(steps.values())), min(steps)
             if len(table) or first == 0:
                 self._table(name).mkdir(exist_ok=True)
                 sink = pa.BufferOutputStream()

@@ -1,9 +1,8 @@
 """The result tables and their columns. Columns are numbers unless named otherwise here."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -100,31 +99,15 @@ def conformed(parts: list[pa.Table], schema: pa.Schema) -> pa.Table:
             parts[at] = part.set_column(
                 part.schema.get_field_index("time"), schema.field("time"), times.cast(schema.field("time").type)
             )
-    return pa.concat_tables([schema.empty_table(), *parts], promote_options="default")
+    return pa.concat_tables([pa.Table.from_batches([], schema), *parts], promote_options="default")
 
 
-class Schemas:
-    """The tables of one run, whose `time` has its zone and whose `steps` may have a controller's own columns."""
-
-    def __init__(self, zone: Any, extra_step_columns: tuple[str, ...] = ()) -> None:
-        types = _TYPES | {"time": pa.timestamp("us", zone)}
-        fields = {
-            table: [(column, types.get(column, pa.float64())) for column in columns]
-            for table, columns in COLUMNS.items()
-        }
-        fields["steps"] = [(own_name(column, extra_step_columns), kind) for column, kind in fields["steps"]]
-        fields["steps"] += [(column, pa.float64()) for column in extra_step_columns]
-        self._schemas = {table: pa.schema(columns) for table, columns in fields.items()}
-        self.empty = {name: schema.empty_table() for name, schema in self._schemas.items()}
-
-    def table(self, name: str, rows: int, columns: Mapping[str, Any]) -> pa.Table:
-        """A single value is repeated in every row, and a column that is not given is null."""
-        schema = self._schemas[name]
-        if rows == 0:
-            return self.empty[name]
-        arrays = []
-        for field in schema:
-            values = columns.get(field.name)
-            repeated = not isinstance(values, np.ndarray | list | tuple)
-            arrays.append(pa.repeat(pa.scalar(values, field.type), rows) if repeated else pa.array(values, field.type))
-        return pa.Table.from_arrays(arrays, schema=schema)
+def table_schemas(zone: Any = None, extra_step_columns: tuple[str, ...] = ()) -> dict[str, pa.Schema]:
+    """Those of one run, whose `time` has its zone and whose `steps` may have a controller's own columns."""
+    types = _TYPES | {"time": pa.timestamp("us", zone)}
+    fields = {
+        table: [(column, types.get(column, pa.float64())) for column in columns] for table, columns in COLUMNS.items()
+    }
+    fields["steps"] = [(own_name(column, extra_step_columns), kind) for column, kind in fields["steps"]]
+    fields["steps"] += [(column, pa.float64()) for column in extra_step_columns]
+    return {table: pa.schema(columns) for table, columns in fields.items()}

@@ -64,7 +64,8 @@ def _check(points: SetPoints, problem: HorizonProblem) -> None:
         default = getattr(SetPoints, name, 0.0 if name in points.others else MISSING)
         if values is None and default is None:
             continue
-        if np.shape(values) != (sizes[name],) and not (isinstance(default, float) and np.ndim(values) == 0):
-            raise InputError(f"the controller's {name} has shape {np.shape(values)}; give it {sizes[name]} values")
-        if (np.isnan(values) if default == np.inf else ~np.isfinite(values)).any():
+        values = np.asarray(values)
+        if values.shape != (sizes[name],) and not (isinstance(default, float) and values.ndim == 0):
+            raise InputError(f"the controller's {name} has shape {values.shape}; give it {sizes[name]} values")
+        if np.count_nonzero(~np.isnan(values) if default == np.inf else np.isfinite(values)) < values.size:
             raise InputError(f"the controller's {name} is not finite; give it numbers")

@@ -64,8 +64,8 @@ def balanced(request: Request, added_mva: Complexes | float = 0.0) -> Values | N
             break
         asked = asked | changes
     collapsed = (abs(flow.voltage_pu)[network.islands.energised] < COLLAPSED_PU).any()
-    if changes or collapsed or np.maximum(flow.excess_mw, 0).sum() > NEGLIGIBLE_MW:
+    if changes or collapsed or (lacking_mw := np.maximum(flow.excess_mw, 0)).sum() > NEGLIGIBLE_MW:
         return None
-    state["p_mw"] = state["p_mw"] + np.maximum(flow.excess_mw, 0)
+    state["p_mw"] = state["p_mw"] + lacking_mw
     state["surplus_mw"] = state["surplus_mw"] + np.maximum(-flow.excess_mw, 0)
     return {name: state[name] for name in request.asked}

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from grid.arrays import Bools
 from grid.network import Network
@@ -45,12 +46,10 @@ def settle(request: Request) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
 def _interconnections(network: Network) -> list[Bools]:
     """The buses of each group of islands that DC lines join."""
     label, lines = network.islands.label, network.dc_lines
-    groups, island = DisjointSet(label[network.islands.references]), label[network.generators.bus]
-    for ends in np.stack([island[lines.sending], island[lines.receiving]], axis=1)[
-        network.live_generators[lines.sending]
-    ]:
-        groups.merge(*ends)
-    return [np.isin(label, list(group)) for group in groups.subsets()]
+    ends = label[network.generators.bus[[lines.sending, lines.receiving]]][:, network.live_generators[lines.sending]]
+    links = coo_array((np.ones(ends.shape[1]), tuple(ends)), (label.max() + 1,) * 2)
+    group = connected_components(links, directed=False)[1][label]
+    return [group == each for each in dict.fromkeys(group[network.islands.references])]
 
 
 def _rescued(whole: Request, inside: Bools) -> list[_Part]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.devices import StorageUnits
-from opf.devices import ACCOUNTS, devices_of
+from opf.devices import ACCOUNTS, COST_ITEMS, devices_of
 from opf.model.named import Values
 from scenarios.world import World
 from sim.output.tables import MONEY, SETTLEMENT
@@ -13,34 +13,42 @@ from sim.plant import Outcome
 
 
 def settle(outcome: Outcome, prices: Values, initial_mwh: Floats) -> dict[str, Values]:
-    """The columns, by table. `prices` are those of `price_parts`. Without any, only the costs are known."""
+    """The columns, by table. `prices` are those of `price_parts`. Without any, only the costs and losses are known."""
     problem, dispatch, hours = outcome.problem, outcome.dispatch, outcome.problem.step_h[0]
     kinds, unknown = devices_of(problem), np.full(len(problem.network.buses), np.nan)
     price, congestion = prices.get("price", unknown), prices.get("congestion_price", unknown)
     tables: dict[str, Values] = {
         kind.TABLE: dict.fromkeys(MONEY[kind.TABLE].split(), 0.0) for kind in kinds if kind.TABLE
     }
-    services = [kind.services(dispatch) for kind in kinds]
-    revenues, profits, congestion_rent = dict.fromkeys(ACCOUNTS, 0.0), dict.fromkeys(ACCOUNTS, 0.0), 0.0
+    services = [by_table for kind in kinds if (by_table := kind.services(dispatch))]
+    costs, revenues, profits = (dict.fromkeys(names, 0.0) for names in (COST_ITEMS, ACCOUNTS, ACCOUNTS))
+    congestion_rent = injected_mw = 0.0
     for kind in kinds:
-        sold_mwh = hours * kind.injection_mva(dispatch)[0].real
+        if not len(kind.bus):
+            continue
+        sold_mw = kind.injection_mva(dispatch)[0].real
         items = [(item, hours * hourly[0]) for item, hourly in kind.hourly_costs(dispatch).items()]
+        for item, dollars in items:
+            costs[item] += dollars.sum()
         for by_table in services:
             items += [(item, hours * hourly) for item, hourly in by_table.pop(kind.TABLE or "", {}).items()]
-        revenue = price[kind.bus] * sold_mwh
-        profit = revenue + sum(dollars if item.endswith("_revenue") else -dollars for item, dollars in items)
+        profit = revenue = price[kind.bus] * (sold_mwh := hours * sold_mw)
+        for item, dollars in items:
+            profit = profit + dollars if item.endswith("_revenue") else profit - dollars
         congestion_rent -= congestion[kind.bus] @ sold_mwh
+        injected_mw += sold_mw.sum()
         for account, members in kind.accounts().items():
             revenues[account] += revenue[members].sum()
             profits[account] += profit[members].sum()
         if kind.TABLE is not None:
             for name, dollars in (*items, ("revenue", revenue), ("profit", profit)):
                 tables[kind.TABLE][name] += dollars[kind.listed]
-    tables["steps"] = {f"{account}_revenue": dollars for account, dollars in revenues.items()}
+    tables["steps"] = costs | {f"{account}_revenue": dollars for account, dollars in revenues.items()}
     tables["steps"] |= {f"{account}_profit": dollars for account, dollars in profits.items()}
     units, live_price = problem.storage, price * problem.network.islands.energised
     missing_mwh = initial_mwh - dispatch.energy_mwh[0]
     tables["steps"] |= {
+        "losses_mw": injected_mw - dispatch.p_mw[0] @ problem.network.is_converter,
         "load_payment": -revenues["load"],
         "congestion_rent": congestion_rent,
         "loss_rent": -sum(revenues.values()) - congestion_rent,

@@ -32,7 +32,8 @@ class Trips:
 
     def rows(self, step: int) -> Values:
         """Outages that begin together share one state. There is none for an outage that the run begins with."""
-        events = self._by_step.get(step, [])
+        if not (events := self._by_step.get(step)):
+            return {}
         names = {"time_h": [event.start_h for event in events], "event": [event.description for event in events]}
         return names | {name: np.asarray(value).item() for name, value in self._present.items()}
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grid.arrays import Complexes
+from grid.flows import Flows
 from grid.limits import Excesses, limit_excesses
 from grid.network import Network
 from opf.model.named import Values
@@ -10,9 +11,9 @@ from opf.model.named import Values
 TOLERANCE_PU = 1e-4  # also in radians: ten times what the solver allows itself
 
 
-def broken_limits(network: Network, voltage_pu: Complexes) -> Excesses:
+def broken_limits(network: Network, voltage_pu: Complexes, flows: Flows) -> Excesses:
     """The excesses that are above the tolerance."""
-    found = vars(limit_excesses(network, voltage_pu))
+    found = vars(limit_excesses(network, voltage_pu, flows))
     return Excesses(**{name: np.where(excess > TOLERANCE_PU, excess, 0.0) for name, excess in found.items()})
 
 
@@ -29,9 +30,12 @@ class ViolationLog:
             "low_voltage": ("pu", excesses.low_voltage_pu),
         } | of_devices
         units, sizes = zip(*kinds.values(), strict=True)
-        size, kind = np.concatenate(sizes), np.repeat(np.arange(len(kinds)), [len(part) for part in sizes])
+        size = np.concatenate(sizes)
+        if not (broken := size > 0).any():
+            self.lasted_h = np.zeros(len(size))
+            return dict.fromkeys(("kind", "element", "size", "unit", "duration_h"), ())
+        kind = np.repeat(np.arange(len(kinds)), [len(part) for part in sizes])
         elements = [network.buses.number if unit == "pu" else 1 + np.arange(len(part)) for unit, part in kinds.values()]
-        broken = size > 0
         self.lasted_h = (np.pad(self.lasted_h, (0, len(size) - len(self.lasted_h))) + hours) * broken
         return {
             "kind": np.array(list(kinds))[kind[broken]].tolist(),

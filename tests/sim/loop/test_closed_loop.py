@@ -85,7 +85,7 @@ def test_processes_take_their_turns_in_order_also_after_a_surprise(monkeypatch):
     spy(Forecaster, "issue", "f")
     spy(RecedingHorizon, "decide", "c")
     spy(Plant, "operate", "p")
-    spy(Recorder, "tables", "r")
+    spy(Recorder, "rows", "r")
     surprise = {"type": "load_step", "at_h": 1 + 1 / 3, "factor": 1.1}
     sim.simulate(two_bus([1, 1], time__plant_step_min=20, events=[surprise]))
     assert "".join(calls) == "afcpr" + "apr" + "apr" + "afcpr" + "afcpr" + "apr" + "a"  # the summary reads one
