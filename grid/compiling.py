@@ -12,10 +12,12 @@ from zlib import crc32
 
 from numba import config, njit
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).resolve().parents[1]
 _KERNEL_PACKAGES = ("grid", "opf")
-_KERNEL_SOURCE = re.compile(rb"^@(?:kernel|inlined)|^from numba|\(NamedTuple\)", re.M)
+_KERNEL_SOURCE = re.compile(rb"^@(?:kernel|subroutine|inlined)|^from numba|\(NamedTuple\)", re.M)
 
 
 def kernel_sources() -> dict[Path, bytes]:
@@ -29,20 +31,28 @@ def kernel_sources() -> dict[Path, bytes]:
 _STAMP = crc32(b"".join(kernel_sources().values()))
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, of which a cached kernel needs only the runtime."""
+        rtsys.initialize(target_context)
+        with suppress(OSError):  # a cache that cannot be read is compiled again
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk if there is anywhere to write.
 
     There is no fastmath: with it, a kernel rounds one way when just compiled and another when read from the cache.
     """
     function.__qualname__ += f"_{_STAMP:08x}"
-    compiled = njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = njit(nogil=True, error_model="numpy")(function)
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return compiled
     try:
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
         with suppress(OSError, RuntimeError):
-            _cache_in(_private_temporary_folder(), compiled)
+            compiled._cache = _cache_in(_private_temporary_folder(), function)
     return compiled
 
 
@@ -57,18 +67,24 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-def _cache_in(folder: Path, compiled: Any) -> None:
+def _cache_in(folder: Path, function: Callable[..., Any]) -> _Cache:
     """numba takes the folder from a global setting, which the caller's own kernels must find unchanged."""
     settings: Any = config
     before, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
-        compiled.enable_caching()
+        return _Cache(function)
     finally:
         settings.CACHE_DIR = before
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A function that only kernels may call. It compiles sooner, since it has no entry from Python."""
+    without_wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(error_model="numpy", **without_wrappers)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel."""
+    """A part of a kernel that is copied into it at each call."""
     return njit(inline="always", error_model="numpy")(function)
 
 

@@ -5,14 +5,14 @@ four numbers, row by row.
 """
 
 from grid.arrays import Floats, Ints
-from grid.compiling import kernel
+from grid.compiling import kernel, subroutine
 
 _SMALL_PIVOT = 1e-8
 
 Block = tuple[float, float, float, float]
 
 
-@kernel
+@subroutine
 def _product(a: Floats, i: int, b: Floats, j: int) -> Block:
     return (
         a[i, 0] * b[j, 0] + a[i, 1] * b[j, 2],
@@ -22,7 +22,7 @@ def _product(a: Floats, i: int, b: Floats, j: int) -> Block:
     )
 
 
-@kernel
+@subroutine
 def _subtract(target: Floats, i: int, block: Block) -> None:
     for k in range(4):
         target[i, k] -= block[k]

@@ -12,7 +12,7 @@ reference bus gives up determines its island's imbalance.
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
-from grid.compiling import kernel
+from grid.compiling import inlined, kernel, subroutine
 from grid.powerflow.block_lu import factorise, substitute
 from grid.powerflow.layout import Circuit, Movers, Task
 
@@ -24,7 +24,7 @@ _MOST_SWITCHING_ROUNDS = 50
 _UNHOLDABLE_PU = 0.01
 
 
-@kernel
+@subroutine
 def _outflow(circuit: Circuit, v: Complexes, s: Complexes) -> None:
     for j in range(len(v)):
         s[j] = circuit.y_diagonal[j] * v[j]
@@ -35,10 +35,12 @@ def _outflow(circuit: Circuit, v: Complexes, s: Complexes) -> None:
         s[j] = v[j] * s[j].conjugate()
 
 
-@kernel
+@subroutine
 def _share(movers: Movers, imbalance: Floats, up: Floats, down: Floats, moves: Floats, slopes: Floats) -> None:
     """Spread each island's imbalance over its groups in turn, by weight within each mover's room."""
-    left = np.abs(imbalance)
+    left = np.empty(len(imbalance))
+    for island in range(len(left)):
+        left[island] = abs(imbalance[island])
     for group in range(len(movers.group_island)):
         island, first, end = movers.group_island[group], movers.group_start[group], movers.group_start[group + 1]
         room, sign = (up, 1.0) if imbalance[island] >= 0 else (down, -1.0)
@@ -62,13 +64,13 @@ def _share(movers: Movers, imbalance: Floats, up: Floats, down: Floats, moves: F
             slopes[k] = movers.weight[k] / free_weight if free_weight > 0 and room[k] > level * movers.weight[k] else 0
 
 
-@kernel
+@subroutine
 def _set_block(blocks: Floats, i: int, by_angle: complex, by_magnitude: complex, has_p: bool, has_q: bool) -> None:
     blocks[i, 0], blocks[i, 1] = has_p * by_angle.real, has_p * by_magnitude.real
     blocks[i, 2], blocks[i, 3] = has_q * by_angle.imag, has_q * by_magnitude.imag
 
 
-@kernel
+@subroutine
 def _jacobian(
     circuit: Circuit, v: Complexes, s: Complexes, has_p: Bools, has_q: Bools, blocks: tuple[Floats, Floats, Floats]
 ) -> None:
@@ -86,7 +88,7 @@ def _jacobian(
             _set_block(upper, e, -1j * above, above, has_p[j], has_q[j])
 
 
-@kernel
+@subroutine
 def _reference_rows(circuit: Circuit, v: Complexes, s: Complexes, has_p: Bools, x: Floats) -> Floats:
     """The change in each reference bus's active outflow along the step x, in which its own angle is held."""
     change = np.zeros(len(circuit.reference))
@@ -104,7 +106,7 @@ def _reference_rows(circuit: Circuit, v: Complexes, s: Complexes, has_p: Bools, 
     return change
 
 
-@kernel
+@subroutine
 def _step(
     circuit: Circuit,
     v: Complexes,
@@ -142,7 +144,7 @@ def _step(
         imbalance[island] += extra[island] / longest
 
 
-@kernel
+@subroutine
 def _switch(
     circuit: Circuit,
     v: Complexes,
@@ -180,7 +182,7 @@ def _switch(
     return switched
 
 
-@kernel
+@inlined
 def _solve_case(
     task: Task, injection: Complexes, up: Floats, down: Floats, v: Complexes, q: Floats, moves: Floats
 ) -> tuple[float, int]:
