@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import io
 import sys
 from contextlib import AbstractContextManager, nullcontext
@@ -11,7 +12,7 @@ import typer
 
 from grid.errors import InputError
 from scenarios.config.examples import copy_example, described_examples
-from studies.console import clear_errors, progress_bar, say, say_topics, solver_news
+from studies.console import clear_errors, importing, progress_bar, say, say_topics, solver_news
 
 if TYPE_CHECKING:
     from scenarios.config.root import Config
@@ -67,7 +68,8 @@ def run(
 ) -> None:
     """Simulate the closed loop."""
     with clear_errors(resumable=True):
-        from sim import simulate
+        with importing():
+            from sim import simulate
 
         loaded = _load(config, settings)
         with _output_folder(out, config, resume) as folder, progress_bar(f"Simulating {config}") as show, solver_news():
@@ -98,7 +100,8 @@ def solve(
 ) -> None:
     """Solve the first horizon once, open loop."""
     with clear_errors():
-        import sim
+        with importing():
+            import sim
 
         loaded = _load(config, settings)
         overrides = {"controller.bound": "socp"} if bound and loaded.controller.bound == "none" else {}
@@ -313,7 +316,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console can show γ
-    app(prog_name="gridhorizon")
+    try:
+        app(prog_name="gridhorizon")
+    finally:
+        gc.freeze()  # or the interpreter would search every library for garbage as it exits
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What the command line shows: text, errors and progress. It imports nothing heavy, so that --help is quick."""
 
+import gc
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -50,9 +51,21 @@ def clear_errors(resumable: bool = False) -> Iterator[None]:
 
 
 @contextmanager
+def importing() -> Iterator[None]:
+    """Modules last as long as the process, so the garbage collector need not search them again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def solver_news() -> Iterator[None]:
-    from grid.compiling import on_compile
-    from opf.global_search.progress import reporting
+    with importing():
+        from grid.compiling import on_compile
+        from opf.global_search.progress import reporting
 
     news = "Compiling the solver. This takes about a minute, and only the first time."
     with on_compile(lambda: say(news, error=True)), reporting(_occasionally()):

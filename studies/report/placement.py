@@ -5,7 +5,6 @@ import pandas as pd
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
-from scipy.spatial import KDTree
 
 from grid.arrays import Complexes, Floats, Ints
 from grid.network import Network
@@ -70,6 +69,8 @@ def _spread(places: Complexes) -> Complexes:
 
 def _set_apart(places: Complexes) -> Complexes:
     """The buses of one substation have much the same coordinates, and push each other away until each can be seen."""
+    from scipy.spatial import KDTree  # slow to import, and most cases have no coordinates
+
     least = 0.2 * np.hypot(np.ptp(places.real), np.ptp(places.imag)) / np.sqrt(len(places) + 25)
     places = places + 1e-9 * least * np.exp(2.4j * np.arange(len(places)))
     for _ in range(_PUSHES):

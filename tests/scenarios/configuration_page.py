@@ -38,25 +38,35 @@ EXTENDS = {profiles.SeriesFile: profiles.TableFile} | dict.fromkeys(
 )
 
 
+def docstrings(section):
+    """The text under each key. pydantic could collect it, but would then read the source at every start."""
+    body = [
+        line
+        for kind in reversed(section.__mro__)
+        if vars(kind).get("__annotations__") and kind is not BaseModel
+        for line in ast.parse(inspect.getsource(kind)).body[0].body
+    ]
+    return {
+        line.target.id: inspect.cleandoc(below.value.value)
+        for line, below in pairwise(body)
+        if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
 def keys_of(section):
     """(name, type, default, description) of each key."""
+    described = docstrings(section)
     if issubclass(section, BaseModel):
         return [
             (
                 name,
                 field.annotation,
                 field.get_default(call_default_factory=True) if not field.is_required() else ...,
-                field.description,
+                described.get(name),
             )
             for name, field in section.model_fields.items()
             if section not in EXTENDS or name not in EXTENDS[section].model_fields
         ]
-    body = ast.parse(inspect.getsource(section)).body[0].body
-    described = {
-        line.target.id: below.value.value
-        for line, below in pairwise(body)
-        if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr)
-    }
     return [
         (field.name, field.type, field.default, described.get(field.name, "See the method's own page."))
         for field in dataclasses.fields(section)
