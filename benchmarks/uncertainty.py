@@ -1,4 +1,4 @@
-"""The figures of docs/uncertainty.md. Times are CPU seconds of this process, after a warm-up.
+"""The wind scenarios of docs/validation.md. Times are CPU seconds of this process, after a warm-up.
 
 python -m benchmarks.uncertainty power-flow
 python -m benchmarks.uncertainty trials STUDY [--set KEY=VALUE ...]

@@ -8,18 +8,21 @@ from forecasts.forecaster import Forecast
 
 
 class Controller(ABC):
-    """Subclass this and pass the class to `sim.simulate`."""
+    """The base class of controllers. Pass your subclass to `simulate`, which constructs it with the `System`.
+
+    That is kept as `self.system`. With unit commitment, `decide` can be called twice for the same time.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
 
     @abstractmethod
     def decide(self, observation: Observation, forecast: Forecast) -> Decision:
-        """Called at every control step, and after an unannounced event."""
+        """Return a `Decision`. This is called at every step, and when an unannounced event begins or ends."""
 
     def state(self) -> State:
-        """What `restore` needs to carry on after an interruption."""
+        """Return what you remember between steps, as a dictionary of arrays, so that resuming is exact."""
         return {}
 
     def restore(self, state: State) -> None:  # noqa: B027
-        """Take up what `state` returned."""
+        """Take back what `state` returned, when a run is resumed."""

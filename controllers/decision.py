@@ -18,18 +18,34 @@ State = dict[str, Any]  # numeric arrays, or dictionaries of them
 
 @dataclass(frozen=True, eq=False)
 class SetPoints(Named):
-    """Requests, which hold until the next decision. The plant caps each at what is possible."""
+    """What the controller asks of the plant until the next decision.
 
-    running: Bools  # (generators,)
+    The plant limits each request to what is possible, and refuses values that are not finite or have the wrong shape.
+    `changed(name=value)` returns an edited copy. It also takes `storage_mvar` and `wind_mvar` for inverters, `spill_mw`
+    for reservoirs, `curtailed_mw` and `shifted_mw` for flexible loads, and `shunt_mvar` for switchable shunts. Reserve
+    awards come from a plan, so without one the whole requirement is a shortfall.
+    """
+
+    running: Bools
+    """Whether each generator is on."""
     p_mw: Floats
-    q_mvar: Floats  # decides only the split among the generators of one bus
-    voltage_pu: Complexes  # (buses,) held in magnitude at generators; elsewhere the power flow's start
-    storage_mw: Floats  # (units,) net discharge
-    wind_limit_mw: Floats | float = float("inf")  # (sites,)
-    wind_share: Floats | float = 1.0  # (sites,) the fraction of the available power to take
-    shed_mw: Floats | float = 0.0  # (buses,)
-    surplus_mw: Floats | float = 0.0  # (generators,) the part of p_mw that the network cannot take
-    participation: Floats | None = None  # (generators,) in place of the configured factors
+    """Each generator's active power."""
+    q_mvar: Floats
+    """Each generator's reactive power, which only decides the split among the generators of one bus."""
+    voltage_pu: Complexes
+    """Each bus's complex voltage. Generators hold its magnitude, and the rest starts the power flow."""
+    storage_mw: Floats
+    """Each storage unit's discharge, which is negative for charging."""
+    wind_limit_mw: Floats | float = float("inf")
+    """A cap on each site's output."""
+    wind_share: Floats | float = 1.0
+    """The fraction of its available power that each site delivers."""
+    shed_mw: Floats | float = 0.0
+    """The load to shed at each bus."""
+    surplus_mw: Floats | float = 0.0
+    """The part of each generator's `p_mw` that the network cannot take."""
+    participation: Floats | None = None
+    """The generators' participation factors, in place of the configured ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +60,39 @@ class PriceBasis:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """Only the set-points act. The rest is recorded."""
+    """What a controller returns. Only the set-points affect the plant, and the rest is recorded."""
 
     set_points: SetPoints
-    prices: Floats | None = None  # (buses,) $/MWh
-    plan: "Plan | None" = None  # if a new one was made
+    """The `SetPoints`."""
+    prices: Floats | None = None
+    """The price at each bus, in $/MWh. Without it, prices and settlement are null in the results."""
+    plan: "Plan | None" = None
+    """The `Plan`, if a new one was made."""
     attempts: tuple[Solution, ...] = ()  # every solve of the horizon, in order
     gamma: float = 0.0
     reference_mwh: float | None = None  # the total that the terminal policy expects at this step's end
     day_plan_s: float = 0.0
-    fallback: str = ""  # anything here marks the run as degraded
+    fallback: str = ""
+    """The name of a fallback that was used. Any text here marks the run as degraded."""
     message: str = ""
-    columns: dict[str, float] = field(default_factory=dict)  # added to the steps table; the first decision names them
+    """Text for the `message` column of the `steps` table."""
+    columns: dict[str, float] = field(default_factory=dict)
+    """Your own numbers for the `steps` table, under new names that the first decision must give. If a later version
+    uses such a name too, its own column becomes `gridhorizon_NAME`."""
     price_basis: PriceBasis | None = None  # without it, prices have no loss part and no branch has a shadow price
     commitments: tuple[dict[str, Any], ...] = ()  # the loop's own: rows for the unit commitments solved in this step
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A solved horizon placed in time: the source of set-points and of the next warm start."""
+    """The solution of one multiperiod OPF. Its arrays have a row for each period."""
 
-    edges_h: Floats  # (steps + 1,)
+    edges_h: Floats
+    """The n + 1 edges of its n periods."""
     dispatch: Dispatch
+    """The planned values, such as `p_mw` and `voltage_pu`."""
     prices: Prices
+    """The multipliers, of which `active` holds the price at each bus."""
     running: Bools  # (steps, generators)
     load_mw: Floats  # (steps,) as forecast
     wind_available_mw: Floats  # (steps, sites) as forecast
@@ -104,7 +130,7 @@ class Plan:
         return Guess(self.dispatch.take(leads), self.prices.take(leads))
 
     def decision(self, lead: int = 0) -> Decision:
-        """Apply one step."""
+        """Return the `Decision` that applies one of its periods."""
         planned = self.dispatch.at(lead) | {"running": self.running[lead]}
         planned["wind_available_mw"] = self.wind_available_mw[lead]
         set_points = SetPoints.of(

@@ -21,31 +21,46 @@ from scenarios.world import World
 
 @dataclass(frozen=True, eq=False)
 class Observation(Named):
-    """Times are hours since the run's start."""
+    """The measured state at the time of a decision. Times are in hours since the start of the run.
 
-    edges_h: Floats  # (steps + 1,) the horizon, from now; after an unannounced event its first step is short
-    stored_mwh: Floats  # (units,)
-    p_mw: Floats  # (generators,) the latest output; NaN for one that was not running, or has no `initial_mw`
+    With flexible demand, `get("owed_mwh")` gives the energy that each load has yet to make up.
+    """
+
+    edges_h: Floats
+    """The n + 1 edges of the horizon's n periods. After an unannounced event, the first period is short."""
+    stored_mwh: Floats
+    """The energy in each storage unit."""
+    p_mw: Floats
+    """Each generator's latest output. It is NaN if the generator was off, or at first without `initial_mw`."""
     q_mvar: Floats
+    """Each generator's latest reactive output."""
 
     @property
     def now_h(self) -> float:
+        """The present time."""
         return float(self.edges_h[0])
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """All that does not change during a run. It holds no series and no events."""
+    """The data that does not change during a run. In it, a device's `bus` is an index into the buses, from 0."""
 
     network: Network
+    """The `buses`, `branches` and `generators`, each with an array for each attribute."""
     wind: WindSites
+    """The wind sites and then the solar sites, with arrays such as `bus` and `capacity_mw`."""
     storage: StorageUnits
+    """The storage units, with arrays such as `bus`, `power_mw` and `energy_mwh`."""
     initial_mwh: Floats
+    """The energy in each storage unit at the start of the run."""
     ramps: Ramps | None
     shortage: Shortage
     step_h: float
+    """The time between two regular decisions."""
     duration_h: float
+    """The length of the run."""
     settings: ControllerSettings
+    """The `controller` section of the configuration."""
     initial_mw: Floats | float = np.nan  # (generators,) the output before the run
     security: SecureSolver | None = None
     terminal_policy: Callable[["System"], Any] | None = None  # makes the user's own `TerminalPolicy`
@@ -70,10 +85,7 @@ class System:
         return {"stored_mwh": self.initial_mwh.copy(), "p_mw": zero + self.initial_mw, "q_mvar": zero + np.nan}
 
     def problem(self, observation: Observation, forecast: Forecast | World) -> HorizonProblem:
-        """The observation's horizon as the forecast has it, from the measured state, with no terminal terms.
-
-        The plant poses its own step in the same way, from the true world.
-        """
+        """Return the OPF over the observation's horizon, from the measured state and without a terminal cost."""
         edges = observation.edges_h
         return HorizonProblem(
             networks=forecast.networks(edges),

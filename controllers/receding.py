@@ -20,6 +20,8 @@ from opf.model.solution import Guess, Solution
 
 
 class RecedingHorizon(Controller):
+    """The built-in `Controller`. Subclass it to change the OPF that it solves, or the decision that it returns."""
+
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self.policy: TerminalPolicy = configured_policy(system)
@@ -28,7 +30,7 @@ class RecedingHorizon(Controller):
         self.last_plan: Plan | None = None
 
     def problem(self, observation: Observation, forecast: Forecast) -> HorizonProblem:
-        """The horizon problem with its terminal terms."""
+        """Return the multiperiod OPF to solve, including its terminal cost."""
         problem = self.system.problem(observation, forecast)
         if not len(problem.storage):
             return problem

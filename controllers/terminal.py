@@ -17,7 +17,10 @@ _REFERENCE_STEPS = 6
 
 
 class TerminalPolicy(ABC):
-    """Subclass this and pass the class to `sim.simulate`. The controller adds the `end_of_day` goals itself."""
+    """The base class of terminal costs. Pass your subclass to `simulate`.
+
+    It has `system`, `state` and `restore`, as a `Controller` does. The controller adds the `end_of_day` rule itself.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -27,7 +30,7 @@ class TerminalPolicy(ABC):
 
     @abstractmethod
     def terminal(self, observation: Observation, forecast: Forecast) -> Terminal:
-        """The terms for the observation's horizon."""
+        """Return the `Terminal` for the observation's horizon."""
 
     def reference_mwh(self, time_h: float) -> Floats:
         """Each unit's energy in the day plan, or its starting energy without one."""

@@ -22,11 +22,17 @@ from scenarios.world.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Ask it about any intervals from `now_h` on, by their n + 1 edges in hours since the run's start."""
+    """What the controller expects of the future.
+
+    Each method takes the n + 1 edges of any n future intervals, in hours since the start of the run, and returns a row
+    for each interval.
+    """
 
     now_h: float
-    issued_h: float  # of its load and weather
-    events: tuple[Event, ...]  # as they are known at `now_h`
+    issued_h: float
+    """When the forecasts of load and weather were issued."""
+    events: tuple[Event, ...]
+    """The events, as far as they are known now."""
     _load: Sealed = field(repr=False)  # before events
     _wind: Sealed = field(repr=False)
     _price: Sealed = field(repr=False)
@@ -37,19 +43,19 @@ class Forecast:
     commitment: KeptSchedule | None = field(default=None, repr=False)  # what unit commitment has decided
 
     def load_mva(self, edges_h: Floats) -> Complexes:
-        """(intervals, buses) means."""
+        """The mean load at each bus, as MW + j·Mvar."""
         return with_events(self._load, self.events, "load_step", np.asarray(edges_h, float))
 
     def wind_mw(self, edges_h: Floats) -> Floats:
-        """(intervals, sites) means of the power available, for wind and then solar sites."""
+        """The mean power available at each wind site, and then at each solar site."""
         return with_events(self._wind, self.events, "wind_drop", np.asarray(edges_h, float))
 
     def inflow_mw(self, edges_h: Floats) -> Floats | None:
-        """(intervals, units) means. None if no storage unit has inflow."""
+        """The mean inflow of each storage unit, or None if no unit has one."""
         return None if self._inflow is None else self._inflow(np.asarray(edges_h, float))
 
     def prices(self, edges_h: Floats) -> Floats:
-        """(intervals, priced generators) means of `generators.price`, in the order of the generators' rows."""
+        """The mean price of each generator in `generators.price`, in the order of their rows."""
         return self._price(np.asarray(edges_h, float))
 
     def costs(self, edges_h: Floats) -> Costs | None:
@@ -57,12 +63,12 @@ class Forecast:
         return None if self._tariff is None else self._tariff.costs(self.prices(edges_h), np.asarray(edges_h, float))
 
     def networks(self, edges_h: Floats) -> tuple[Network, ...]:
-        """What is known to be out for any part of an interval is out for all of it. So is a unit not committed."""
+        """The network, without any element that is not committed or is known to be out for part of the interval."""
         networks = tuple(self._timeline.during(self.events, start_h, end_h) for start_h, end_h in pairwise(edges_h))
         return networks if self.commitment is None else self.commitment.networks(networks, edges_h)
 
     def storage_available(self, edges_h: Floats) -> Bools:
-        """(intervals, units)."""
+        """Whether each storage unit is in service."""
         return np.array([storage_available(self.events, self._units, *ends) for ends in pairwise(edges_h)])
 
 

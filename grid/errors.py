@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names where, why, and the remedy."""
+    """A `ValueError` for input that cannot be used. Its message gives the place, the cause and a remedy."""

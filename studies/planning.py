@@ -33,12 +33,17 @@ _LEAST_FORECAST = 0.01  # of capacity
 
 @dataclass(frozen=True, eq=False)
 class WindPlan:
+    """The result of `plan_wind`."""
+
     summary: dict[str, Any]
-    sites: pd.DataFrame  # name, bus, capacity_mw, hosted_mw, output_mw, peak_mw
-    generators: pd.DataFrame  # generator, bus, p_mw, vm_pu, participation, reserve_mw
+    """The contents of `summary.json`, such as `status` and `wind_hosted_mw`."""
+    sites: pd.DataFrame
+    """Each site's `name`, `bus`, `capacity_mw`, `hosted_mw`, `output_mw` and `peak_mw`."""
+    generators: pd.DataFrame
+    """Each `generator`, with its `bus`, `p_mw`, `vm_pu`, `participation` and `reserve_mw`."""
 
     def lines(self) -> list[str]:
-        """Plain text."""
+        """The result in sentences, as the command prints it."""
         summary = self.summary
         if summary["wind_hosted_mw"] is None:
             return [f"No plan ({summary['status']}): {summary['message']}"]
@@ -60,7 +65,7 @@ class WindPlan:
 def plan_wind(
     config: ConfigSource, out: Path | str | None = None, *, overrides: Overrides = (), overwrite: bool = False
 ) -> WindPlan:
-    """Plan for one hour at the first step's load, with storage idle. A failure is a status, not an exception."""
+    """Find how much wind each site can host, and return a `WindPlan`. A failure is reported in its status."""
     began = perf_counter()
     config = load_config(config, overrides)
     world = build_world(_for_planning(config))

@@ -10,13 +10,16 @@ from studies.answers import sweep_answer
 
 
 class Sweep(SweepTables):
+    """The results of a study. Its `folder` and `summary` are like those of a `Result`."""
+
     @property
     def answer(self) -> str:
+        """The best variant and its saving, in words."""
         return sweep_answer(self)[0]
 
 
 def load_sweep(folder: str | Path) -> Sweep:
-    """Opens a sweep's folder, finished or not."""
+    """Open the folder of a sweep, finished or not, as a `Sweep`."""
     folder = user_path(folder)
     summary = read_summary(folder)
     if summary.get("command") != "sweep":

@@ -1,44 +1,37 @@
-"""The manual's examples run, and its links lead somewhere.
-
-On each page, in order and in one empty folder: a block after `<!-- file: NAME -->` is written to that file, `console`
-blocks are run as commands, and `python` blocks as one script. `sh` and `py` blocks are too slow, or need outside data.
-"""
+"""The manual's examples run, its links lead somewhere, and its Python reference is current."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from run_sim import app
+from studies.sweep.cluster import local_cluster
+from tests.manual import python_page
+from tests.manual.examples import BLOCK, DOCS, ROOT, examples, run_examples
+from tests.scenarios.folders.made_up import DAYS, write_folder
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- file: (.+?) -->\n+)?```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-
-
-def examples(page):
-    blocks = BLOCK.findall(page.read_text("utf-8"))
-    return [(name, kind, text) for name, kind, text in blocks if name or kind in ("console", "python")]
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+CLUSTER, RTS_GMLC = DOCS / "how-to/cluster.md", DOCS / "how-to/rts-gmlc.md"
+SELF_CONTAINED = [page for page in PAGES if examples(page.read_text("utf-8")) and page not in (CLUSTER, RTS_GMLC)]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for name, kind, text in examples(page):
-        if name:
-            Path(name).parent.mkdir(parents=True, exist_ok=True)
-            Path(name).write_text(text, "utf-8")
-        elif kind == "python":
-            exec(compile(text, page.name, "exec"), names)
-        else:
-            for line in re.findall(r"^\$ (.*)", text.replace("\\\n", " "), re.MULTILINE):
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "gridhorizon"
-                result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-                assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+@pytest.mark.parametrize("page", SELF_CONTAINED, ids=lambda page: page.name)
+def test_examples_run(page):
+    run_examples(page)
+
+
+def test_the_cluster_how_to_runs_on_a_local_scheduler():
+    with local_cluster(1, 1) as client:
+        run_examples(CLUSTER, {"tcp://HOST:8786": client.scheduler.address})
+
+
+def test_the_rts_gmlc_how_to_runs_on_a_small_folder_of_that_layout(tmp_path):
+    write_folder(tmp_path / "RTS-GMLC")
+    run_examples(RTS_GMLC, {"2020-07-05": str(DAYS[0].date())})
 
 
 def anchors(page):
@@ -56,4 +49,9 @@ def test_links_resolve(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+
+
+def test_the_python_reference_matches_the_docstrings():
+    written = python_page.PAGE.read_text("utf-8").split(python_page.MARK)[1]
+    assert written == python_page.reference(), "run: python -m tests.manual.python_page"

@@ -16,26 +16,31 @@ GAMMA_UNIT_MWH = 100.0
 
 @dataclass(frozen=True, eq=False)
 class EnergyGoal:
-    """Each unit's energy at the end of `step` should lie between two levels.
-
-    A price is in $ per MWh outside them; an infinite one makes that side a hard limit. With equal levels, a negative
-    `excess_price` pays for energy left in store. It may not be larger in size than `shortfall_price`.
-    """
+    """A range for each storage unit's energy at the end of one period, with prices for missing it."""
 
     step: int
-    lower_mwh: Floats  # (units,)
+    """The period of the horizon, from 0."""
+    lower_mwh: Floats
+    """The bottom of the range, for each unit."""
     upper_mwh: Floats
+    """The top of the range."""
     shortfall_price: Floats | float = np.inf
+    """The cost of each MWh below the range, in $. An infinite price makes a hard limit."""
     excess_price: Floats | float = np.inf
+    """The cost of each MWh above it. If the range is a single level, a negative price rewards stored energy, but its
+    size may not exceed `shortfall_price`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """The terminal cost: γ·Σ((E_end − target) / 100 MWh)², and any goals."""
+    """A terminal cost, which is γ·Σ((E_end − target) / 100 MWh)² plus the cost of any missed goals."""
 
     gamma: float = 0.0
-    target_mwh: Floats | None = None  # (units,); None is the energy at the horizon's start
+    """γ, in $ per (100 MWh)²."""
+    target_mwh: Floats | None = None
+    """Each unit's target. The default is its energy at the start of the horizon."""
     goals: tuple[EnergyGoal, ...] = ()
+    """Any number of `EnergyGoal`s."""
 
 
 @dataclass(frozen=True, eq=False)

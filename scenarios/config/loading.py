@@ -103,10 +103,11 @@ def _is_case(source: str | Path) -> bool:
 
 
 def load_config(source: ConfigSource = None, overrides: Overrides = (), folder: Path | None = None) -> Config:
-    """Read a configuration from a file, a shipped name, a run folder, a mapping, or a bare case (one 1-hour step).
+    """Read and validate a configuration from a file, a shipped name, a run's folder, a dictionary or a case alone.
 
-    `overrides` replace dotted keys. Relative paths in them, and in a mapping, start from `folder` (default: here).
-    In both, a DataFrame or Series may stand for a table file, and a pandapower net or PYPOWER dictionary for a case.
+    `overrides` replace dotted keys. Relative paths in them, or in a dictionary, start from `folder`, which is the
+    current folder by default. A DataFrame or Series can replace a table file, and a pandapower net or PYPOWER
+    dictionary can replace a case. The returned configuration's `without_storage()` gives a copy with no storage.
     """
     home = folder = Path(folder or Path.cwd())
     source = "default" if source is None else source

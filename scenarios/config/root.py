@@ -37,10 +37,9 @@ def _case(value: Any, info: ValidationInfo) -> str | Path:
 
 class Config(Section):
     network: Annotated[str | Path, BeforeValidator(_case)]
-    """A MATPOWER or PGLib case name, or the path of a MATPOWER, PSS/E RAW, pandapower or PowerModels file, or
-    of a [folder in the RTS-GMLC layout](rts_gmlc.md). In Python, also a pandapower net or a PYPOWER dictionary."""
+    """A MATPOWER or PGLib case name, or the path of a [case file or an RTS-GMLC folder](inputs.md#networks)."""
     seed: Seed = 1
-    """Seeds forecast errors, scenarios and random placements, each on its own stream."""
+    """The seed of forecast errors, wind scenarios and random placements, which each have their own stream."""
     time: Time = Field(default_factory=Time)
     """The run's start, length and steps."""
     load: Load = Field(default_factory=Load)
@@ -62,21 +61,21 @@ class Config(Section):
     limits: Limits = Field(default_factory=Limits)
     """Changes to the case's branch and voltage limits."""
     shortage: ShortagePrices = Field(default_factory=ShortagePrices)
-    """The prices of too little and of too much supply."""
+    """The prices of lost load and of surplus generation."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
     """The horizon, the terminal policy and the solver."""
     unit_commitment: UnitCommitmentOrOff = None
     """Decide each day which generators run: `true`, or a mapping of the keys below. It is off by default."""
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
-    """What the controller believes."""
+    """The forecasts from which the controller plans."""
     events: Annotated[tuple[EventSettings, ...], Field(max_length=MAX_EVENTS)] = ()
     """Outages and other what-if events."""
     security: SecuritySettings = Field(default_factory=SecuritySettings)
     """Wind scenarios, reserves and N-1 security."""
     planning: PlanningSettings = Field(default_factory=PlanningSettings)
-    """The `plan` command."""
+    """Settings of the `plan` command."""
     report: bool = True
-    """Write report.html."""
+    """Whether the command line writes report.html."""
 
     _source: str | None = PrivateAttr(None)
 

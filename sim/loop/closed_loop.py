@@ -42,13 +42,24 @@ def simulate(
     price_forecast: UserModel | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> Result:
-    """Run the closed loop.
+    """Simulate a configuration step by step, and return its `Result`. No report is written.
 
-    `config` is a path, a shipped example's name or a dictionary; by default, the default day. `overrides` change its
-    keys, as in `{"controller.horizon_h": 2}`. Without `out`, the tables stay in memory. `resume` completes the run
-    that `out` holds. `progress` is called with the steps done and the steps in all. `warn` is called with each warning
-    before the first step. The other arguments put your own parts in place of the configured ones.
-    Bad input raises `InputError` before anything is written.
+    - `config` is anything that `load_config` takes or returns. The default is the default day.
+    - `out` is the folder to write. Without it, the tables stay in memory.
+    - `overrides` replace configuration keys, as in `{"controller.horizon_h": 2}`.
+    - `resume` completes the interrupted run in `out`, and `overwrite` replaces an earlier run there.
+    - `progress` is called with the number of steps done and their total. `warn` is called with each warning before the
+      first step.
+    - `controller` is your subclass of `Controller`, and `terminal` is your subclass of `TerminalPolicy`.
+    - `load_forecast`, `wind_forecast`, `solar_forecast` and `price_forecast` are your functions of `(issued_h, edges_h,
+      history)`.
+
+    A forecast function gets its time of issue and the n + 1 edges of n intervals, in hours from the run's start. It
+    returns the mean values, with a row for each interval and a column for each bus (MW + j·Mvar), site (MW) or priced
+    generator ($/MWh). `history(edges_h)` gives the measured means of past intervals. Events that affected the latest
+    interval that you read are taken out of your forecast before the known events are applied, so none counts twice.
+
+    Bad input raises `InputError` before anything is written. An error in your own code reaches you unchanged.
     """
     began = perf_counter()
     if resume and (out is None or overwrite):

@@ -45,12 +45,12 @@ def solve(
     overwrite: bool = False,
     foresight: bool = False,
 ) -> Result:
-    """Solve the first horizon of a configuration, or one hour of a bare case at its own load.
+    """Solve the first horizon of a configuration once, or one hour of a case alone, and return its `Result`.
 
     All load must be served. If it cannot be, the status is `infeasible` and the tables are empty.
 
-    `foresight` gives the best that any controller could do: the whole run in one solve, knowing the true future, with
-    storage back at its starting energy at each day's end, and shortage priced as in a run.
+    With `foresight`, the whole run is one OPF that knows the actual future, which is the best that any controller could
+    do. Storage then returns to its starting energy at the end of each day, and load may be shed as in a run.
     """
     began = perf_counter()
     settings = load_config(config, overrides)

@@ -26,10 +26,12 @@ from sim.output.tables import COLUMNS, FORMAT_1_TABLES, common_schema, conformed
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Each table is an attribute, such as `result.steps`, and is read when it is first used."""
+    """The result of a run or a solve. Each table is a DataFrame, such as `result.steps`, that is read on first use."""
 
     summary: dict[str, Any]
+    """The status and totals, as in `summary.json`."""
     folder: Path | None
+    """The folder that holds the result, or None if it is in memory."""
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     _equipment: Equipment | None = field(default=None, repr=False)
 
@@ -57,7 +59,7 @@ class Result:
         return self._tables[name]
 
     def with_time(self, name: str) -> pd.DataFrame:
-        """A copy of a table, in which `time` and `time_h` give the start of each row's interval, as in `steps`."""
+        """Return a copy of the named table, with the start of each row's step in `time` and `time_h`."""
         if name not in COLUMNS:
             raise InputError(f"a result has no table {name}. {suggestion(name, COLUMNS)}")
         table, steps = self.table(name).copy(), self.steps
@@ -69,7 +71,7 @@ class Result:
         return table
 
     def pieces(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
-        """Some columns of a table, in pieces of whole steps, for a run too long to hold in memory.
+        """Yield some columns of a table in pieces of whole steps, for a run that is too long to hold in memory.
 
         A column that was added after the run was stored is null.
         """
@@ -88,7 +90,7 @@ def _chosen(table: pd.DataFrame, name: str, columns: list[str]) -> pd.DataFrame:
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """Open the folder of a run or a solve, finished or not."""
+    """Open the folder of a run or a solve, finished or not, as a `Result`."""
     folder = user_path(folder)
     return Result(read_summary(folder), folder.absolute())
 

@@ -67,11 +67,12 @@ class SweepTables:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A row for each variant and seed."""
+        """A DataFrame with a row for each variant and seed."""
         return pd.read_parquet(self.folder / "runs.parquet")
 
     @cached_property
     def baselines(self) -> pd.DataFrame:
+        """A DataFrame with the summary of each baseline."""
         return pd.read_parquet(self.folder / "baselines.parquet")
 
     @cached_property
@@ -89,7 +90,7 @@ class SweepTables:
 
     @cached_property
     def variants(self) -> pd.DataFrame:
-        """A row for each variant: the mean of each measure over its seeds, with its 95% confidence interval."""
+        """A DataFrame with each variant's means over the seeds, and their 95% confidence intervals."""
         rows = []
         for name, runs in self.runs.groupby("variant", sort=False):
             good = runs[runs["status"].isin(SUCCEEDED)]
@@ -139,7 +140,7 @@ class SweepTables:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each variant minus the one that differs from it in one factor alone, paired by seed."""
+        """A DataFrame of the differences between variants that differ in one setting, paired by seed."""
         rows = []
         for name, levels in self.summary["variants"].items():
             for factor in levels:
@@ -151,7 +152,7 @@ class SweepTables:
         return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
 
     def difference(self, variant: str, against: str, measure: str = "net_cost") -> Estimate:
-        """Any variant minus any other, seed by seed, so that their shared weather cancels."""
+        """Return one variant minus another, paired by seed, as a `mean` with the 95% interval `low` to `high`."""
         for name in (variant, against):
             if name not in self.summary["variants"]:
                 raise InputError(f"{name!r} is not a variant of this sweep; `variants` lists them")
@@ -196,6 +197,7 @@ class SweepTables:
 
     @property
     def failures(self) -> list[str]:
+        """A line of text for each run that failed."""
         runs, baselines = (table[~table["status"].isin(SUCCEEDED)] for table in (self.runs, self.baselines))
         named = [(f"{row['variant']}, seed {row['seed']}", row) for row in runs.to_dict("records")]
         named += [(row["folder"], row) for row in baselines.to_dict("records")]
@@ -203,7 +205,7 @@ class SweepTables:
 
     @property
     def warnings(self) -> list[str]:
-        """What a reader must know before trusting the answer."""
+        """The reasons to doubt the answer, such as unfinished or degraded runs."""
         planned = len(self.summary["variants"]) * len(self.summary["seeds"])
         degraded = sum(int((table["status"] == "degraded").sum()) for table in (self.runs, self.baselines))
         notes = [*self.summary.get("warnings", ())]

@@ -21,11 +21,11 @@ _NUDGE = 1e-6  # the profit is piecewise linear, so a short difference gives its
 
 
 def storage_value(run: Result | str | PathLike[str], duration_h: float = DURATION_H, **traits: float) -> pd.DataFrame:
-    """A row for each bus, best first, in dollars over the whole run.
+    """Return what more storage would earn at each bus, in dollars over the whole run, with the best bus first.
 
-    `value` is what a unit of 1 MW and `duration_h` MWh could earn at the run's prices, known in advance, if it returns
-    to its starting energy each day. `per_mw` and `per_mwh` are what one more MW, or MWh, adds to a unit of that shape.
-    `traits` are keys of a storage unit, such as `charge_efficiency` and `cycling_cost_per_mwh`.
+    The column `value` is what a unit of 1 MW and `duration_h` MWh earns at the run's prices. `per_mw` and `per_mwh` are
+    what one more MW, or one more MWh, adds to that. `traits` are keys of a storage unit, such as `charge_efficiency`
+    and `cycling_cost_per_mwh`.
     """
     result = run if isinstance(run, Result) else load_result(run)
     unit = validate(StorageTraits, traits, "storage_value")

@@ -61,11 +61,10 @@ def _page(results: dict[str, Result], step: int | None = None) -> Page:
 
 
 def write_report(folders: Source, out: str | Path | None = None) -> Path:
-    """Writes report.html in a run's, sweep's or plan's folder, and returns its path.
+    """Write the HTML report of a result or a folder, and return its path.
 
-    A result may stand for its folder. Several runs, in a list or in a dictionary by name, are compared with the first
-    in comparison.html. That is written here, as is the report of a result in memory. `out` names another file, or a
-    folder to write in.
+    Several runs, in a list or in a dictionary by name, are compared with the first. The report goes to `out`, which is
+    a file or a folder. By default it goes to the result's own folder, or else to the current one.
     """
     results = _opened(folders)
     home = next(iter(results.values())).folder if len(results) == 1 else None
@@ -100,16 +99,16 @@ def _titled(chart: Chart) -> "go.Figure":
 
 
 def figures(source: Source, step: int | None = None) -> "dict[str, go.Figure]":
-    """The report's figures by name, to show, change or save with Plotly. It takes what `write_report` does.
+    """Return the report's Plotly figures in a dictionary by name. `source` is anything that `write_report` takes.
 
-    The map, `network`, shows `step`, or by default the most stressed one.
+    The map, named `network`, shows the given `step`, or by default the most stressed one.
     """
     page = sweep_page(source) if isinstance(source, Sweep) and step is None else _page(_opened(source), step)
     return {chart.name: _titled(chart) for chart in page.charts}
 
 
 def save_figure(source: Source, name: str, out: str | Path | None = None, step: int | None = None) -> Path:
-    """Save one of `figures` as SVG, PDF or PNG, by the ending of `out`, and return its path. This needs Kaleido."""
+    """Save one of the `figures` as SVG, PDF or PNG, according to the ending of `out`. This needs Kaleido."""
     target = user_path(out or f"{name}.svg")
     if target.suffix.lower() not in _IMAGES:
         raise InputError(f"{target}: give --out a name that ends in .svg, .pdf or .png")

@@ -45,10 +45,10 @@ def simulate_in_parts(
     progress: Progress | None = None,
     **plug_ins: Any,
 ) -> Result:
-    """Run the closed loop as `parts` that run side by side, and join them into one ordinary result in `out`.
+    """Simulate a long run as several `parts` in parallel, and return them joined as one `Result` in `out`.
 
-    Each part but the first starts `overlap_h` early, rounded up to whole days. The result's `seams` table says how far
-    two parts then still differ. `plug_ins` are the controller, terminal policy and forecasters that `simulate` takes.
+    Each part but the first starts `overlap_h` early, rounded up to whole days. `workers` and `scheduler` are as in
+    `run_sweep`. `plug_ins` are the controller, terminal policy and forecast functions that `simulate` takes.
     """
     began = perf_counter()
     check_cluster_options(workers, scheduler, resume, overwrite)

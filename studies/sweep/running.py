@@ -50,12 +50,14 @@ def run_sweep(
     simulate: Simulate | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> Sweep:
-    """Runs a study into `out`, on local worker processes or on an existing Dask scheduler.
+    """Run a study into the folder `out`, and return its `Sweep`. A run that fails becomes a row with its cause.
 
-    `study` is a path, a shipped name or a dictionary.
+    - `study` is a path, a shipped name, or a dictionary with the keys of a study file.
+    - `workers` is the number of local processes, and `scheduler` is the address of a Dask scheduler to use instead.
+    - `simulate` replaces `gridhorizon.simulate` for the variants, but not for the baselines. Use it to pass your own
+      controller, terminal policy or forecasts. `resume` cannot tell whether their code has changed.
 
-    A run that fails is a row with its cause. `simulate` stands in for `sim.simulate` in the variants' runs, and so
-    brings in a controller, forecaster or terminal policy of your own. `warn` hears each warning before anything runs.
+    The workers import your script, so call this under `if __name__ == "__main__":`.
     """
     began = perf_counter()
     check_cluster_options(workers, scheduler, resume, overwrite)

@@ -1,4 +1,4 @@
-"""Flexible demand in the polar statement, from docs/flexible_demand.md, for a horizon that lies within one day."""
+"""Flexible demand in the polar statement, from docs/devices.md, for a horizon that lies within one day."""
 
 import numpy as np
 

@@ -1,20 +1,23 @@
 """Writes the key reference of docs/configuration.md from the schema: python -m tests.scenarios.configuration_page"""
 
-import ast
 import dataclasses
-import inspect
-from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
 from scenarios.config.root import Config
-from scenarios.config.sections import devices, events, network, profiles
+from scenarios.config.sections import devices, events, forecast, network, profiles
 from scenarios.config.validation import sections_in
+from tests.manual.docstrings import described_fields
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- The rest is written by: python -m tests.scenarios.configuration_page -->\n"
+
+
+def _descendants(section):
+    return [found for child in section.__subclasses__() for found in (child, *_descendants(child))]
+
 
 # Sections that several keys can hold, or that are one form of a key, under their own headings.
 FORMS = {
@@ -32,44 +35,33 @@ FORMS = {
         for kind in sections_in(events.EventSettings)
     },
 }
-# Their other keys are listed under the section that they extend.
-EXTENDS = {profiles.SeriesFile: profiles.TableFile} | dict.fromkeys(
-    sections_in(events.EventSettings), events.EventTiming
-)
-
-
-def docstrings(section):
-    """The text under each key. pydantic could collect it, but would then read the source at every start."""
-    body = [
-        line
-        for kind in reversed(section.__mro__)
-        if vars(kind).get("__annotations__") and kind is not BaseModel
-        for line in ast.parse(inspect.getsource(kind)).body[0].body
-    ]
-    return {
-        line.target.id: inspect.cleandoc(below.value.value)
-        for line, below in pairwise(body)
-        if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr)
-    }
+# A section that extends one of these lists only the keys that it adds or describes anew.
+BASES = {
+    profiles.TableFile: "a table file",
+    events.EventTiming: "any event",
+    forecast.ForecastModel: "`forecast.load`",
+    forecast.Revision: "`forecast.load.revision`",
+    network.Cost: "`generators.cost`",
+    devices.Unit: "a storage unit, except `name` and `bus`",
+}
+EXTENDS = {child: base for base in BASES for child in _descendants(base)} | {devices.RandomUnits: devices.Unit}
 
 
 def keys_of(section):
     """(name, type, default, description) of each key."""
-    described = docstrings(section)
-    if issubclass(section, BaseModel):
-        return [
-            (
-                name,
-                field.annotation,
-                field.get_default(call_default_factory=True) if not field.is_required() else ...,
-                described.get(name),
-            )
-            for name, field in section.model_fields.items()
-            if section not in EXTENDS or name not in EXTENDS[section].model_fields
-        ]
+    described = described_fields(section)
+    if not issubclass(section, BaseModel):
+        return [(key.name, key.type, key.default, described.get(key.name)) for key in dataclasses.fields(section)]
+    listed = described_fields(EXTENDS[section]) if section in EXTENDS else {}
     return [
-        (field.name, field.type, field.default, described.get(field.name, "See the method's own page."))
-        for field in dataclasses.fields(section)
+        (
+            name,
+            field.annotation,
+            field.get_default(call_default_factory=True) if not field.is_required() else ...,
+            described.get(name),
+        )
+        for name, field in section.model_fields.items()
+        if name not in listed or described[name] != listed[name]
     ]
 
 
@@ -92,11 +84,11 @@ def _default(value):
 def _table(title, section):
     lines = [f"### {title}", ""]
     if section in EXTENDS:
-        lines += [f"These, and the keys of {FORMS[EXTENDS[section]].lower()}.", ""]
+        lines += [f"It also takes the keys of {BASES[EXTENDS[section]]}.", ""]
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, annotation, default, description in keys_of(section):
         assert description, f"{section.__name__}.{name} needs a docstring below it"
-        text, choices = " ".join(description.split()).replace("|", "\\|"), _choices(annotation)
+        text, choices = description.replace("|", "\\|"), _choices(annotation)
         if any(f"`{choice}`" not in text for choice in choices):
             text += " One of " + ", ".join(f"`{choice}`" for choice in choices) + "."
         lines.append(f"| `{name}` | {_default(default)} | {text} |")

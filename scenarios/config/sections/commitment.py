@@ -26,9 +26,10 @@ class UnitCommitment(Section):
     headroom_fraction: Fraction = 0.0
     """Spare capacity to commit, as a fraction of load. Unlike a reserve, the dispatch is free to use it."""
     fast_start: bool = True
-    """Start and stop fast-start units within the day, after an unannounced event or when a shortage comes in sight."""
+    """Whether to start and stop fast-start units within the day, after an unannounced event or when a plan foresees a
+    shortage."""
     fast_start_h: NonNegative = 1.0
-    """Where nothing says whether a unit is fast-start, it is if its minimum up and down times are at most this."""
+    """A unit without its own `fast_start` is fast-start if its minimum up and down times are at most this."""
 
     def next_commitment_h(self, now_h: float, step_h: float) -> float:
         """The first after a time. Each is made at the edge of the control step that is nearest to its own time."""

@@ -17,9 +17,9 @@ TERMINAL_KEYS = ("terminal", "gamma")
 
 class GammaStep(Section):
     until_h: Positive
-    """The last horizon end, in hours from the start of the run's day, to which this value applies."""
+    """This entry applies to horizons that end by this hour of the run's day."""
     gamma: NonNegative
-    """The value."""
+    """γ, in $ per (100 MWh)²."""
 
 
 def _from_mapping(value: Any) -> Any:
@@ -51,24 +51,26 @@ Tolerance = Annotated[float, Field(ge=1e-12, le=0.1)]
 
 class ControllerSettings(Section):
     method: Literal["acqp", "dc", "slp", "global", "scenario"] = "acqp"
-    """How each horizon is solved."""
+    """The OPF [method](methods.md): `acqp` (interior point), `dc`, `slp` (successive LP), `global` (branch and bound),
+    or `scenario` (`acqp` with wind scenarios)."""
     horizon_h: Annotated[float, Field(gt=0, le=1e6)] = 4.0
-    """How far each plan looks ahead: a whole number of steps."""
+    """How far each plan looks ahead. It must be a whole number of steps."""
     shrink_horizon: bool = False
     """Stop every horizon at the end of the run, so that no data is needed past it."""
     start: Start = "socp"
     """The starting point of the first solve, and of one whose warm start failed."""
     terminal: Literal["gamma", "value", "equal", "at_least"] = "gamma"
-    """The terminal cost on stored energy: the γ penalty on missing the target; a value on the energy left, from
-    a coarse look-ahead; or energy that is equal to, or at least, the target."""
+    """The [terminal cost](simulation.md#terminal-cost) of stored energy: `gamma` penalises missing the target, `value`
+    prices the energy by a look-ahead, and `equal` and `at_least` make the target a constraint."""
     gamma: Gamma = "schedule"
-    """The penalty in $ per (100 MWh)²: the paper's `schedule`, a number, or your own schedule as a list of
-    `{until_h, gamma}` or a mapping `{until_h: gamma}`."""
+    """The weight of that penalty, in $ per (100 MWh)²: the `schedule` of Marley and Hiskens, a number, or your own
+    schedule as a list of `{until_h, gamma}` or a mapping `{until_h: gamma}`."""
     target: Target = "reference"
     """The energy to aim for at a horizon's end: that of the coarse day plan (`reference`), the starting energy
     (`initial`), or a fraction of each unit's capacity."""
     end_of_day: Literal["return", "penalty"] = "return"
-    """`return`: storage must get back to its starting energy at the end of each day. `penalty`: γ alone."""
+    """With `return`, storage must be back at its starting energy at the end of each day. With `penalty`, only the
+    terminal cost applies."""
     end_of_day_price: Positive = 2_000.0
     """The price, in $/MWh, of missing that return. Keep it above any energy price and below the value of lost load."""
     resolve_on_surprise: bool = True
@@ -76,19 +78,19 @@ class ControllerSettings(Section):
     bound: Literal["none", "socp", "sdp"] = "none"
     """Also compute this lower bound, and the gap, at every solve."""
     as_published: bool = SolveOptions.as_published
-    """Run AC-QP exactly as the papers give it."""
+    """Run the papers' AC-QP, which solves each QP in full, in place of the default interior-point method."""
     merge_below_pu: NonNegative = SolveOptions.merge_below_pu
-    """Join the two ends of each branch of lower impedance while solving."""
+    """While solving, merge the two buses of each line whose impedance is below this."""
     time_limit_s: Positive | None = None
     """Stop each solve after this long. Its plan is applied if it is feasible by then. Default: no limit."""
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = SolveOptions.max_iterations
-    """AC-QP's interior-point iterations in one solve."""
+    """The most interior-point iterations in one solve."""
     balance_tolerance_pu: Tolerance = SolveOptions.balance_tolerance_pu
-    """The largest power mismatch of a solved plan."""
+    """The largest power mismatch that a solution may have."""
     limit_tolerance_pu: Tolerance = SolveOptions.limit_tolerance_pu
-    """The largest limit violation of a solved plan."""
+    """The largest violation of a limit that a solution may have."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
-    """Threads across the steps of a horizon. Default: one for each core."""
+    """The number of threads among which a horizon's periods are shared. Default: one for each core."""
     slp: SlpOptions = SlpOptions()
     """Settings of `method: slp`."""
     global_search: GlobalOptions = GlobalOptions()

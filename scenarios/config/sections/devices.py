@@ -40,7 +40,7 @@ Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 
 class Device(Section):
     name: Name | None = None
-    """Its name in tables and events. Default: W1, PV1 or S1, and so on."""
+    """Its name in tables and events. Default: a numbered name, such as W1, PV1 or S1."""
     bus: int
     """The case's own bus number."""
 
@@ -51,8 +51,7 @@ class Site(Device):
     cost_per_mwh: Price = 0.0
     """Its offer price, paid for each MWh that it delivers. A subsidy makes it negative."""
     rating_mva: NonNegative | None = None
-    """The inverter's rating. It then gives or takes reactive power, with P² + Q² at most the square of this. Default:
-    unity power factor."""
+    """The inverter's rating, within which it supplies or absorbs reactive power. Default: unity power factor."""
 
 
 class StorageTraits(Section):
@@ -93,8 +92,7 @@ class Unit(StorageTraits, Device):
     inflow_mw: NonNegative = 0.0
     """The MWh that flow into its store each hour, as a river fills a reservoir. What it cannot hold is spilled."""
     rating_mva: NonNegative | None = None
-    """The inverter's rating. It then gives or takes reactive power, with P² + Q² at most the square of this. Default:
-    unity power factor."""
+    """The inverter's rating, within which it supplies or absorbs reactive power. Default: unity power factor."""
 
 
 class Placement(Section):
@@ -119,7 +117,7 @@ class RandomUnits(StorageTraits, Placement):
     power_mw: Range
     """One value, or `[smallest, largest]` to draw from uniformly."""
     energy_mwh: Range
-    """Likewise, drawn independently."""
+    """One value, or a range from which it is drawn independently of the power."""
     charge_power_mw: RangeFromZero | None = None
     """The limit on charge alone, as one value or a range. Default: each unit's `power_mw`."""
     discharge_power_mw: RangeFromZero | None = None

@@ -37,7 +37,7 @@ class ForecastModel(Section):
     profile: Profile | None = None
     """For `file`: the forecast, in any form that the actual profile can take. A table may have an `issued` column."""
     revision: Revision | None = None
-    """Another profile is expected until a given hour."""
+    """Makes the controller expect a different profile until a given hour."""
 
 
 class PriceRevision(Revision):
@@ -49,7 +49,7 @@ class PriceForecast(ForecastModel):
     profile: Prices | None = None  # type: ignore[assignment]
     """For `file`: the forecast, in a form that `generators.price` can take. A table may have an `issued` column."""
     revision: PriceRevision | None = None
-    """Other prices are expected until a given hour."""
+    """Makes the controller expect different prices until a given hour."""
 
 
 class ForecastSettings(Section):

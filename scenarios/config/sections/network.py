@@ -74,8 +74,8 @@ class DispatchRow(Cost):
 
 class GeneratorRow(DispatchRow):
     initial_h: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
-    """The hours for which it has been on (+) or off (−) before the run. This key and those below it are for
-    `unit_commitment`. Default: it has long been as the first step needs it."""
+    """The hours for which it has been on (+) or off (−) before the run. This key and those below are for
+    `unit_commitment`. Default: it starts in whichever state suits the first step, at no cost."""
     must_run: bool | None = None
     """Whether it runs whenever it is available."""
     min_up_h: NonNegative | None = None
@@ -95,7 +95,8 @@ class GeneratorRow(DispatchRow):
     shutdown_mw: NonNegative | None = None
     """Its greatest output in the last step before a stop. The default is the same."""
     fast_start: bool | None = None
-    """Whether it can be started and stopped within the day. Default: see `unit_commitment.fast_start_h`."""
+    """Whether it can be started and stopped within the day. Default: yes, if its minimum up and down times are at most
+    `unit_commitment.fast_start_h`."""
 
     @model_validator(mode="after")
     def _commitment_agrees(self) -> Self:
@@ -120,12 +121,11 @@ GeneratorRows = Annotated[
 
 class GeneratorSettings(Section):
     table: GeneratorRows = ()
-    """Values for single generators, as a table file or an inline list. They win over the keys below."""
+    """Values for single generators, as a table file or an inline list. They override the keys below."""
     cost: Cost | None = None
     """The cost of every generator, in place of the case's. A case without costs needs this, or costs in `table`."""
     ramp_mw_per_h: CaseNoneOrNumber = "none"
-    """Every generator's active ramp limit: `none`, a number, or `case` (MATPOWER's RAMP_30, else RAMP_10, else
-    RAMP_AGC; see [networks](networks.md#ramp-rates))."""
+    """Every generator's active ramp limit: `none`, a number, or `case` for MATPOWER's RAMP_30, RAMP_10 or RAMP_AGC."""
     ramp_fraction_per_h: Positive | None = None
     """An active ramp limit as a fraction of each generator's maximum. With `ramp_mw_per_h`, the tighter holds."""
     ramp_mvar_per_h: CaseNoneOrNumber = "none"
@@ -156,7 +156,7 @@ class SoftPrices(Section):
     ramp_price: Positive | None = None
     """In $/h for each MW or Mvar beyond a ramp limit. Default: 10 times the price of lost load."""
     voltage_doubling_pu: Positive = SoftLimits.voltage_doubling_pu
-    """Each price rises in a straight line with the violation. That of voltage has doubled at this one."""
+    """The voltage violation at which its price has doubled. Each price rises linearly with the violation."""
     overload_doubling: Positive = SoftLimits.overload_doubling
     """The overload at which its price has doubled, as a fraction of the rating."""
     angle_doubling_deg: Positive = SoftLimits.angle_doubling_deg
@@ -193,4 +193,4 @@ class ShortagePrices(Section):
     lost_load_price: Positive = 10_000.0
     """The value of lost load, in $/MWh."""
     surplus_price: Positive = 1_000.0
-    """The price, in $/MWh, of power that generators at their minimum produce and nothing can take."""
+    """The penalty, in $/MWh, on output that generators at their minimum must produce and that nothing can absorb."""

@@ -156,5 +156,5 @@ class Load(Section):
     scale: Factor = 1.0
     """Multiplies the load, and its forecasts from files."""
     trend: Trend | None = None
-    """From some hour on, the actual load follows a straight line instead. With `forecast.load.revision`, this is a
-    peak that fails to come."""
+    """Makes the actual load leave its profile and follow a straight line. With `forecast.load.revision`, the controller
+    does not foresee this."""

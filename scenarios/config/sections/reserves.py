@@ -53,7 +53,7 @@ class Offer(Section):
     storage: Name | None = None
     """Or the name of a storage unit."""
     cost_per_mwh: NonNegative | None = None
-    """What it asks for holding 1 MW for an hour. Default: the product's."""
+    """Its offer for holding 1 MW for an hour. Default: the product's."""
     max_mw: NonNegative | None = None
     """The most that it may hold of this product."""
 
@@ -79,7 +79,7 @@ class ReserveProduct(Section):
     name: Name
     """Its name in the result tables."""
     direction: Literal["up", "down"] = "up"
-    """Whether it is room to raise the output, or to lower it."""
+    """Whether it is `up` reserve or `down` reserve."""
     areas: Annotated[tuple[int, ...], OneOrMore, Field(min_length=1)] | None = None
     """The case's areas in which it is held, and whose load `load_fraction` refers to. Default: the whole system."""
     requirement_mw: RequirementMw = 0.0
@@ -89,21 +89,22 @@ class ReserveProduct(Section):
     day_ahead_mw: RequirementMw | None = None
     """What `unit_commitment` takes in place of `requirement_mw`. Given alone, it makes a day-ahead product."""
     response_min: Positive | None = None
-    """A generator holds no more than it can ramp in this time, counting its faster products. Default: no limit."""
+    """The response time. A generator can hold what it can ramp in this time, counting faster products too. Default: no
+    limit."""
     sustain_min: NonNegative = 60.0
     """A storage unit must have the energy, or the room, to deliver its award for this long."""
     eligible: Annotated[tuple[Eligible, ...], OneOrMore] = ("generators", "storage")
     """Who may hold it within its areas: any of `generators`, `storage`, `wind` and `solar`, generators' rows, and
     single units with the keys below. A later entry overrides an earlier one."""
     cost_per_mwh: NonNegative = 0.0
-    """What a unit asks for holding 1 MW for an hour, besides the profit that it forgoes."""
+    """The offer for holding 1 MW for an hour, in addition to the unit's opportunity cost."""
     shortfall_price: Positive = 900.0
-    """What each lacking MW costs for an hour. It is the highest that the product's price can be."""
+    """The cost of each MW of shortfall for an hour, which also caps the product's price."""
 
 
 class ReserveSettings(FleetSection):
     products: Annotated[tuple[ReserveProduct, ...], Field(max_length=MAX_PRODUCTS)] = ()
-    """Each has a requirement of its own, and no MW counts towards two of them."""
+    """The reserve products. Each has its own requirement, and no MW counts towards two of them."""
     scale: NonNegative = 1.0
     """Multiplies every requirement."""
 

@@ -71,9 +71,9 @@ class OutageSettings(Section):
     """Single outages that the applied step must survive without redispatch."""
 
     branches: Rows = "none"
-    """`none`, `all`, or 1-based rows of the case's branch table."""
+    """The branches whose outage must be survived: `none`, `all`, or a list of the case's rows, from 1."""
     generators: Rows = "none"
-    """`none`, `all`, or 1-based rows of the case's generator table."""
+    """The generators whose outage must be survived, in the same form."""
     rating: Literal["rate_a", "rate_b", "rate_c"] = "rate_a"
     """Which of the case's branch ratings holds after an outage: the normal, short-term or emergency one. A branch for
     which the case does not give it keeps its normal rating."""
@@ -82,7 +82,8 @@ class OutageSettings(Section):
     voltage_margin_pu: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     """How far voltages may pass their limits after an outage."""
     reactive_power: Literal["hold_voltage", "saturate"] = "hold_voltage"
-    """After an outage, generators must hold their voltages within their reactive limits, or may stop at them."""
+    """After an outage, generators must `hold_voltage` within their reactive limits, or may `saturate` at those limits
+    and let the voltage move."""
     in_every_scenario: bool = False
     """Survive each outage in each wind scenario, and not only at the forecast."""
 
@@ -104,11 +105,11 @@ class SecuritySettings(Section):
     """What the applied step must withstand."""
 
     scenarios: ScenarioSettings = ScenarioSettings()
-    """Used by `controller.method: scenario` and by `plan`."""
+    """The wind scenarios of `controller.method: scenario` and of `plan`."""
     outages: OutageSettings = OutageSettings()
     """N-1 security. Used by the methods `acqp`, `dc` and `scenario`, and by `plan`."""
     reserves: ReserveSettings = ReserveSettings()
-    """Prices the capacity that generators hold to answer scenarios and outages."""
+    """The price of the reserve that generators hold for scenarios and outages."""
     participation: Literal["fixed", "optimal"] = "fixed"
     """How generators share an imbalance: by `generators.participation`, or by shares that are optimised."""
     curtailment: bool = True
@@ -127,4 +128,4 @@ class PlanningSettings(Section):
     hosted: Literal["output", "nameplate"] = "output"
     """What `capacity_mw` limits: a site's forecast output, which a scenario may exceed, or its installed capacity."""
     participation: Literal["fixed", "optimal"] = "optimal"
-    """Takes the place of `security.participation`."""
+    """Whether participation factors are `fixed` or `optimal`. For `plan`, it replaces `security.participation`."""
