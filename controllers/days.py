@@ -1,10 +1,13 @@
 """What depends on the time of day: γ, and the return of storage to its starting energy."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from controllers.observation import System
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
+from grid.limits import within
 from opf.model.problem import EnergyGoal
 from scenarios.config.sections.controller import ControllerSettings
 from scenarios.config.sections.time import DAY_H, day_ends_h
@@ -27,9 +30,14 @@ def scheduled_gamma(settings: ControllerSettings, horizon_end_h: float) -> float
 
 def day_around(system: System, time_h: float) -> tuple[float, float]:
     """The start and end of the day that holds a time within the run."""
-    edges = np.append(0.0, day_ends_h(system.duration_h, system.step_h))
-    day = np.searchsorted(edges, time_h + SAME_TIME_H) - 1
+    edges = _day_edges_h(system.duration_h, system.step_h)
+    day = edges.searchsorted(time_h + SAME_TIME_H) - 1
     return float(edges[day]), float(edges[day + 1])
+
+
+@lru_cache(maxsize=4)
+def _day_edges_h(duration_h: float, step_h: float) -> Floats:
+    return np.append(0.0, day_ends_h(duration_h, step_h))
 
 
 def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats) -> EnergyGoal:
@@ -38,22 +46,27 @@ def elastic_goal(system: System, step: int, lower_mwh: Floats, upper_mwh: Floats
 
 def within_reach_mwh(system: System, forecast: Forecast, edges_h: Floats) -> tuple[Floats, Floats]:
     """The least and the most energy from which each unit can get back to its starting energy over some steps."""
-    units, hours, inflow_mw = system.storage, np.diff(edges_h)[:, None], forecast.inflow_mw(edges_h)
-    connected = np.array([network.islands.energised[units.bus] for network in forecast.networks(edges_h)])
+    units, hours, inflow_mw = system.storage, (edges_h[1:] - edges_h[:-1])[:, None], forecast.inflow_mw(edges_h)
+    connected = np.array([network.islands.energised for network in forecast.networks(edges_h)])[:, units.bus]
     usable_h = hours * (forecast.storage_available(edges_h) & connected)
     rises = units.energy_gain(units.most_charge_mw, 0.0, usable_h) + (0.0 if inflow_mw is None else hours * inflow_mw)
     falls = -units.energy_gain(0.0, units.most_discharge_mw, usable_h)  # with all inflow spilled
-    low = high = system.initial_mwh
-    for rise, fall, kept in zip(rises[::-1], falls[::-1], units.retention(hours)[::-1], strict=True):
-        low, high = np.clip([(low - rise) / kept, (high + fall) / kept], units.least_mwh, units.most_mwh)
+    kept = units.retention(hours)
+    if (kept == 1).all():  # each bound then moves only one way, so it need only be limited once
+        reach = system.initial_mwh + np.array([-rises.sum(axis=0), falls.sum(axis=0)])
+    else:
+        reach = np.array([system.initial_mwh] * 2)
+        for change, share in zip(np.stack([-rises, falls], axis=1)[::-1], kept[::-1], strict=True):
+            reach = within((reach + change) / share, units.least_mwh, units.most_mwh)
+    low, high = within(reach, units.least_mwh, units.most_mwh)
     return low, high
 
 
 def return_goals(system: System, forecast: Forecast, edges_h: Floats) -> tuple[EnergyGoal, ...]:
     """The starting energy at each day's end in the horizon; at the horizon's end, within reach of it by the next."""
-    home, ends, last = system.initial_mwh, day_ends_h(system.duration_h, system.step_h), edges_h[-1]
+    home, ends, last = system.initial_mwh, _day_edges_h(system.duration_h, system.step_h)[1:], edges_h[-1]
     at_day_end = abs(edges_h[1:, None] - ends).min(axis=1) < SAME_TIME_H
-    goals = [elastic_goal(system, int(step), home, home) for step in np.flatnonzero(at_day_end)]
+    goals = [elastic_goal(system, int(step), home, home) for step in at_day_end.nonzero()[0]]
     if not at_day_end[-1] and last < ends[-1]:
         end = day_around(system, last)[1]
         low, high = within_reach_mwh(system, forecast, np.linspace(last, end, round((end - last) / system.step_h) + 1))

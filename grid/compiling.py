@@ -6,6 +6,7 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -17,7 +18,8 @@ from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).resolve().parents[1]
 _KERNEL_PACKAGES = ("grid", "opf")
-_KERNEL_SOURCE = re.compile(rb"^@(?:kernel|subroutine|inlined)|^from numba|\(NamedTuple\)", re.M)
+_KERNEL_SOURCE = re.compile(rb"^@(?:(?:lean_)?(?:kernel|subroutine)|inlined)|^from numba|\(NamedTuple\)", re.M)
+_compiler: Any = partial(njit, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel_sources() -> dict[Path, bytes]:
@@ -44,8 +46,17 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     There is no fastmath: with it, a kernel rounds one way when just compiled and another when read from the cache.
     """
+    return _cached(function, counts_references=True)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array and returns none. It counts no references, so it is quicker to compile and call."""
+    return _cached(function, counts_references=False)
+
+
+def _cached(function: Callable[..., Any], counts_references: bool) -> Any:
     function.__qualname__ += f"_{_STAMP:08x}"
-    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    compiled = _compiler(nogil=True, _nrt=counts_references)(function)
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return compiled
     try:
@@ -79,13 +90,17 @@ def _cache_in(folder: Path, function: Callable[..., Any]) -> _Cache:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A function that only kernels may call. It compiles sooner, since it has no entry from Python."""
-    without_wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(error_model="numpy", **without_wrappers)(function)
+    return _compiler(no_cpython_wrapper=True, _nrt=True)(function)
+
+
+def lean_subroutine(function: Callable[..., Any]) -> Any:
+    """A subroutine that makes no array and returns none, and that costs nothing to call."""
+    return _compiler(no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel that is copied into it at each call."""
-    return njit(inline="always", error_model="numpy")(function)
+    """A part of a kernel that is copied into it at each call. That is slow to compile, but it may return a view."""
+    return _compiler(inline="always")(function)
 
 
 class _FirstCompile(event.Listener):

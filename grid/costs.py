@@ -58,8 +58,8 @@ class Costs:
 
     def where_slope_is(self, slope: Floats) -> Floats:
         """The p at which the slope of a curve of degree 2 at most passes this value. Infinite if it never does."""
-        zero = np.zeros_like(self.polynomial[..., :1])
-        rise = slope[..., None] - self.polynomial[..., 1:2] - np.concatenate([zero, np.cumsum(self.jumps, -1)], -1)
+        zero = np.zeros((*self.polynomial.shape[:-1], 1))
+        rise = slope[..., None] - self.polynomial[..., 1:2] - np.concatenate([zero, self.jumps.cumsum(-1)], -1)
         curvature = 2 * self.polynomial[..., 2:3]
         roots = np.divide(rise, curvature, out=np.where(rise > 0, np.inf, -np.inf), where=curvature > 0)
         return np.minimum(roots, np.concatenate([self.kinks, zero + np.inf], -1)).max(axis=-1)

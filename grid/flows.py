@@ -28,9 +28,9 @@ def branch_flows_mva(network: Network, voltage_pu: Complexes) -> Flows:
     )
 
 
-def bus_outflow_mva(network: Network, voltage_pu: Complexes) -> Complexes:
+def bus_outflow_mva(network: Network, voltage_pu: Complexes, flows: Flows | None = None) -> Complexes:
     """The power leaving each bus through its branches and shunt."""
-    s_from, s_to = branch_flows_mva(network, voltage_pu)
+    s_from, s_to = flows or branch_flows_mva(network, voltage_pu)
     branches, count = network.branches, len(network.buses)
     shunt = network.base_mva * np.conj(network.buses.shunt_pu) * abs(voltage_pu) ** 2 * network.islands.energised
     return shunt + sum_at_buses(branches.from_bus, s_from, count) + sum_at_buses(branches.to_bus, s_to, count)

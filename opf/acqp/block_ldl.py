@@ -7,15 +7,49 @@ is the block in j's rows and `row[e]`'s columns. Factoring overwrites them with 
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.compiling import inlined, kernel
-from opf.acqp.dense import subtract_product
-from opf.acqp.simd import TILE_DEPTH, subtract_block_product
+from grid.compiling import lean_subroutine
+from opf.acqp.quads import copy_block, load, minus, product, store, transposed_product
+from opf.acqp.simd import subtract_block_product
 
 _PIVOT_RATIO = 0.64  # Bunch and Parlett's (1 + √17)/8
-_WIDE = 24  # positions under a node
+_MILD_CANCELLATION = 300.0  # Σ|a_ij·cofactor_ij| / determinant, which is at least 4
 
 
-@inlined
+@lean_subroutine
+def _invert_by_cofactors(blocks: Floats, j: int) -> bool:
+    """Invert a block that has two negative eigenvalues, as nearly all do, if that needs no pivoting to be accurate."""
+    a00, a01, a02, a03 = blocks[j, 0, 0], blocks[j, 0, 1], blocks[j, 0, 2], blocks[j, 0, 3]
+    a11, a12, a13 = blocks[j, 1, 1], blocks[j, 1, 2], blocks[j, 1, 3]
+    a22, a23, a33 = blocks[j, 2, 2], blocks[j, 2, 3], blocks[j, 3, 3]
+    # These are the 2×2 minors of the top two rows and of the bottom two, named by their columns.
+    t01, t02, t03 = a00 * a11 - a01 * a01, a00 * a12 - a01 * a02, a00 * a13 - a01 * a03
+    t12, t13, t23 = a01 * a12 - a11 * a02, a01 * a13 - a11 * a03, a02 * a13 - a12 * a03
+    b02, b03 = a02 * a23 - a03 * a22, a02 * a33 - a03 * a23
+    b12, b13, b23 = a12 * a23 - a13 * a22, a12 * a33 - a13 * a23, a22 * a33 - a23 * a23
+    c00, c01 = a11 * b23 - a12 * b13 + a13 * b12, a02 * b13 - a01 * b23 - a03 * b12
+    c02, c03 = a13 * t23 - a23 * t13 + a33 * t12, a22 * t13 - a12 * t23 - a23 * t12
+    c11, c12 = a00 * b23 - a02 * b03 + a03 * b02, a23 * t03 - a03 * t23 - a33 * t02
+    c13, c22 = a02 * t23 - a22 * t03 + a23 * t02, a03 * t13 - a13 * t03 + a33 * t01
+    c23, c33 = a12 * t03 - a02 * t13 - a23 * t01, a02 * t12 - a12 * t02 + a22 * t01
+    determinant = t01 * b23 - t02 * b13 + t03 * b12 + t12 * b03 - t13 * b02 + t23 * t23
+    on = abs(a00 * c00) + abs(a11 * c11) + abs(a22 * c22) + abs(a33 * c33)
+    off = abs(a01 * c01) + abs(a02 * c02) + abs(a03 * c03) + abs(a12 * c12) + abs(a13 * c13) + abs(a23 * c23)
+    # An indefinite block with a positive determinant has two eigenvalues of each sign.
+    if not (on + 2 * off < _MILD_CANCELLATION * determinant and max(a00, a11) > 0 > min(a22, a33)):
+        return False
+    scale = 1 / determinant
+    blocks[j, 0, 0], blocks[j, 1, 1] = scale * c00, scale * c11
+    blocks[j, 2, 2], blocks[j, 3, 3] = scale * c22, scale * c33
+    blocks[j, 0, 1] = blocks[j, 1, 0] = scale * c01
+    blocks[j, 0, 2] = blocks[j, 2, 0] = scale * c02
+    blocks[j, 0, 3] = blocks[j, 3, 0] = scale * c03
+    blocks[j, 1, 2] = blocks[j, 2, 1] = scale * c12
+    blocks[j, 1, 3] = blocks[j, 3, 1] = scale * c13
+    blocks[j, 2, 3] = blocks[j, 3, 2] = scale * c23
+    return True
+
+
+@lean_subroutine
 def _exchange(blocks: Floats, j: int, p: int, q: int) -> None:
     """One Gauss-Jordan step on element (p, q), in place."""
     inverse = 1.0 / blocks[j, p, q]
@@ -32,8 +66,8 @@ def _exchange(blocks: Floats, j: int, p: int, q: int) -> None:
     blocks[j, p, q] = inverse
 
 
-@inlined
-def _invert(blocks: Floats, j: int) -> int:
+@lean_subroutine
+def _invert_by_pivoting(blocks: Floats, j: int) -> int:
     """Invert a symmetric block with complete 1×1 and 2×2 pivoting. Returns its count of negative eigenvalues."""
     remaining, negatives = 15, 0
     while remaining:
@@ -66,135 +100,53 @@ def _invert(blocks: Floats, j: int) -> int:
     return negatives
 
 
-@inlined
-def _copy(target: Floats, i: int, source: Floats, j: int, scale: float) -> None:
-    for r in range(4):
-        for c in range(4):
-            target[i, r, c] = scale * source[j, r, c]
-
-
-@kernel
-def factor(start: Ints, row: Ints, diagonal: Floats, upper: Floats) -> int:
-    """Returns the matrix's count of negative eigenvalues."""
-    negatives, widest = 0, 1
+@lean_subroutine
+def factor(start: Ints, row: Ints, diagonal: Floats, upper: Floats, scratch: Floats) -> int:
+    """Returns the matrix's count of negative eigenvalues. `scratch` has the shape that `scratch_shape` gives."""
+    negatives, pivot, negated_inverse, residual, originals = 0, 0, 1, 2, 3  # the last four are places in `scratch`
     for j in range(len(diagonal)):
-        widest = max(widest, start[j + 1] - start[j])
-    original, scratch = np.empty((widest, 4, 4)), np.empty((3, 4, 4))
-    for j in range(len(diagonal)):
-        _copy(scratch, 0, diagonal, j, 1.0)
-        negatives += _invert(diagonal, j)
-        _copy(scratch, 1, diagonal, j, -1.0)
-        first, count = start[j], start[j + 1] - start[j]
-        for a in range(count):
-            _copy(original, a, upper, first + a, 1.0)
-            _copy(upper, first + a, original, a, 0.0)
-            subtract_block_product(upper, first + a, scratch, 1, original, a)
+        copy_block(scratch, pivot, diagonal, j, 1.0)
+        negatives += 2 if _invert_by_cofactors(diagonal, j) else _invert_by_pivoting(diagonal, j)
+        copy_block(scratch, negated_inverse, diagonal, j, -1.0)
+        first, last = start[j], start[j + 1]
+        for e in range(first, last):
+            original = originals + e - first
+            copy_block(scratch, original, upper, e, 1.0)
+            copy_block(upper, e, scratch, original, 0.0)
+            subtract_block_product(upper, e, scratch, negated_inverse, scratch, original)
             # A product with an inverse is not backward stable, and near a binding limit that spoils the inertia.
             # One step of refinement cures it.
-            _copy(scratch, 2, original, a, 1.0)
-            subtract_block_product(scratch, 2, scratch, 0, upper, first + a)
-            subtract_block_product(upper, first + a, scratch, 1, scratch, 2)
-        for a in range(count):
-            node = row[first + a]
-            subtract_block_product(diagonal, node, original, a, upper, first + a)
-            target = start[node]
-            for b in range(first + a + 1, first + count):
-                while row[target] != row[b]:
-                    target += 1
-                subtract_block_product(upper, target, original, a, upper, b)
+            copy_block(scratch, residual, scratch, original, 1.0)
+            subtract_block_product(scratch, residual, scratch, pivot, upper, e)
+            subtract_block_product(upper, e, scratch, negated_inverse, scratch, residual)
+        for e in range(first, last):
+            node, original = np.uint64(row[e]), originals + e - first
+            subtract_block_product(diagonal, node, scratch, original, upper, e)
+            target = np.uint64(start[node])
+            for other in range(np.uint64(e + 1), np.uint64(last)):
+                while row[target] != row[other]:
+                    target += np.uint64(1)
+                subtract_block_product(upper, target, scratch, original, upper, other)
     return negatives
 
 
-@kernel
-def forward(start: Ints, row: Ints, diagonal: Floats, upper: Floats, nodes: Ints, x: Floats) -> None:
-    """x ← D⁻¹·L⁻¹·x, for a (nodes, 4) vector that is zero outside `nodes`, which hold their own ancestors."""
-    for j in nodes:
-        x0, x1, x2, x3 = x[j, 0], x[j, 1], x[j, 2], x[j, 3]
-        for e in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-            i = np.uint64(row[e])
-            for c in range(4):
-                x[i, c] -= upper[e, 0, c] * x0 + upper[e, 1, c] * x1 + upper[e, 2, c] * x2 + upper[e, 3, c] * x3
-        for c in range(4):
-            x[j, c] = diagonal[j, 0, c] * x0 + diagonal[j, 1, c] * x1 + diagonal[j, 2, c] * x2 + diagonal[j, 3, c] * x3
+def scratch_shape(start: Ints) -> tuple[int, int, int]:
+    return 3 + int((start[1:] - start[:-1]).max()), 4, 4
 
 
-@kernel
-def backward(start: Ints, row: Ints, upper: Floats, nodes: Ints, x: Floats) -> None:
-    """x ← L⁻ᵀ·x, at `nodes` only."""
-    for j in nodes[::-1]:
-        for e in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-            i = np.uint64(row[e])
-            x0, x1, x2, x3 = x[i, 0], x[i, 1], x[i, 2], x[i, 3]
-            for r in range(4):
-                x[j, r] -= upper[e, r, 0] * x0 + upper[e, r, 1] * x1 + upper[e, r, 2] * x2 + upper[e, r, 3] * x3
+@lean_subroutine
+def forward(start: Ints, row: Ints, diagonal: Floats, upper: Floats, j: int, x: Floats) -> None:
+    """Node j's part of x ← D⁻¹·L⁻¹·x, for a (nodes, 4) vector. The nodes under it must have had their turn."""
+    own = load(x, 4 * j)
+    for e in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+        store(x, 4 * row[e], minus(load(x, 4 * row[e]), transposed_product(upper, e, own)))
+    store(x, 4 * j, transposed_product(diagonal, j, own))
 
 
-@kernel
-def inverse_entries(
-    start: Ints, row: Ints, diagonal: Floats, upper: Floats, positions: Ints, directions: Floats, inverse: Floats
-) -> None:
-    """The lower triangle of Uᵀ·K⁻¹·U. Each column of U is one of `directions`, at a position and the next in its node.
-
-    `positions` are 4·node + component, and do not descend.
-
-    It is Wᵀ·D⁻¹·W with W = L⁻¹·U. A column of W is nonzero only on its own path to the root, and in postorder the
-    positions under any node are consecutive, so each node adds one dense rank-4 term. `inverse` is padded as `dense`
-    says.
-    """
-    nodes = len(diagonal)
-    low, high = np.full(nodes, len(positions)), np.zeros(nodes, np.int64)
-    for p in range(len(positions)):
-        low[positions[p] >> 2], high[positions[p] >> 2] = min(low[positions[p] >> 2], p), p + 1
-    origin, used = np.empty(nodes, np.int64), 0  # W[j][:, p] is w[:, origin[j] + p]
-    for j in range(nodes):
-        origin[j], used = used - low[j], used + max(high[j] - low[j], 0)
-        if start[j + 1] > start[j]:
-            parent = row[start[j]]
-            low[parent], high[parent] = min(low[parent], low[j]), max(high[parent], high[j])
-    w = np.zeros((4, used))
-    for p in range(len(positions)):
-        for c in range(2):
-            w[(positions[p] + c) & 3, origin[positions[p] >> 2] + p] = directions[p, c]
-    inverse[:] = 0.0
-    left, right = np.zeros((2, TILE_DEPTH, len(inverse)))  # terms of wide nodes, held to be added together
-    held, held_low, held_high = 0, len(positions), 0
-    for j in range(nodes):
-        width = high[j] - low[j]
-        if width <= 0:
-            continue
-        here = origin[j] + low[j]
-        for e in range(start[j], start[j + 1]):
-            there = origin[row[e]] + low[j]
-            for c in range(4):
-                _add_rows(
-                    w, c, there, w, here, width, -upper[e, 0, c], -upper[e, 1, c], -upper[e, 2, c], -upper[e, 3, c]
-                )
-        for p in range(width):
-            w0, w1, w2, w3 = w[0, here + p], w[1, here + p], w[2, here + p], w[3, here + p]
-            t0 = diagonal[j, 0, 0] * w0 + diagonal[j, 0, 1] * w1 + diagonal[j, 0, 2] * w2 + diagonal[j, 0, 3] * w3
-            t1 = diagonal[j, 1, 0] * w0 + diagonal[j, 1, 1] * w1 + diagonal[j, 1, 2] * w2 + diagonal[j, 1, 3] * w3
-            t2 = diagonal[j, 2, 0] * w0 + diagonal[j, 2, 1] * w1 + diagonal[j, 2, 2] * w2 + diagonal[j, 2, 3] * w3
-            t3 = diagonal[j, 3, 0] * w0 + diagonal[j, 3, 1] * w1 + diagonal[j, 3, 2] * w2 + diagonal[j, 3, 3] * w3
-            k = low[j] + p
-            if width < _WIDE:
-                _add_rows(inverse, k, low[j], w, here, p + 1, t0, t1, t2, t3)
-            else:
-                left[held, k], left[held + 1, k], left[held + 2, k], left[held + 3, k] = -t0, -t1, -t2, -t3
-                right[held, k], right[held + 1, k], right[held + 2, k], right[held + 3, k] = w0, w1, w2, w3
-        if width >= _WIDE:
-            held, held_low, held_high = held + 4, min(held_low, low[j]), max(held_high, high[j])
-        if held == TILE_DEPTH:
-            subtract_product(inverse, left, right, held_low, held_high)
-            left[:], right[:] = 0.0, 0.0
-            held, held_low, held_high = 0, len(positions), 0
-    subtract_product(inverse, left, right, held_low, held_high)
-
-
-@inlined
-def _add_rows(
-    target: Floats, r: int, there: int, w: Floats, here: int, width: int, a0: float, a1: float, a2: float, a3: float
-) -> None:
-    # Unsigned indices spare numba its test for negative ones, so that the loop vectorises.
-    for k in range(np.uint64(width)):
-        m = np.uint64(here) + k
-        target[r, np.uint64(there) + k] += a0 * w[0, m] + a1 * w[1, m] + a2 * w[2, m] + a3 * w[3, m]
+@lean_subroutine
+def backward(start: Ints, row: Ints, upper: Floats, j: int, x: Floats) -> None:
+    """Node j's part of x ← L⁻ᵀ·x. The nodes above it must have had their turn."""
+    own = load(x, 4 * j)
+    for e in range(start[j + 1] - 1, start[j] - 1, -1):  # memory is then read in one direction, and the parent last
+        own = minus(own, product(upper, e, load(x, 4 * row[np.uint64(e)])))
+    store(x, 4 * j, own)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opf.acqp.interior import bound_curvature
+from opf.acqp import bounds
 from opf.acqp.iterate import Iterate
 from opf.acqp.model import Model
 from opf.acqp.newton import NewtonSystem
@@ -23,13 +23,15 @@ class DampedSystem(NewtonSystem):
     def factor_convex(self, qp: Subproblem, point: Iterate) -> bool:
         """Returns False if no damping helps, which means that the numbers are no longer finite."""
         model = qp.model
-        diagonal = bound_curvature(point) + _LEAST
-        diagonal[model.states :] += self._variable_damping
+        diagonal = np.empty(len(point.u))
+        diagonal[: model.states], diagonal[model.states :] = _LEAST, _LEAST + self._variable_damping
+        bounds.add_curvature(point.index, point.gap, point.z, diagonal)
         if point.barrier < _FLAT_BARRIER:
             # At zero prices any feasible voltages will do, and undamped they would wander among them.
-            model.state(diagonal)[abs(model.state(point.y)).mean(axis=(1, 2)) < _FLAT_PRICE] += _FLAT_DAMPING
-        first = np.where(self.damping > 0, np.maximum(self.damping / _DECAY, _LEAST), _FIRST)
-        self.damping, blamed = np.zeros(model.blocks), None
+            for block, prices in enumerate(point.y[: model.states].reshape(model.blocks, -1)):
+                if bounds.mean_size(prices) < _FLAT_PRICE:
+                    model.state(diagonal)[block] += _FLAT_DAMPING
+        before, self.damping, blamed = self.damping, np.zeros(model.blocks), None
         while (blamed := self.factor(qp, diagonal, blamed)) is not None:
             if not blamed.any():
                 # A linked variable that is nearly free cancels against its block. It only gets worse, so this stays.
@@ -38,6 +40,7 @@ class DampedSystem(NewtonSystem):
                 if self._variable_damping > _MOST:
                     return False
                 continue
+            first = np.where(before > 0, np.maximum(before / _DECAY, _LEAST), _FIRST)
             raised = np.where(blamed, np.where(self.damping > 0, _GROWTH * self.damping, first), self.damping)
             model.state(diagonal)[...] += (raised - self.damping)[:, None, None]
             self.damping = raised

@@ -1,17 +1,17 @@
 """Dense symmetric kernels. A matrix is padded with zeros to whole tiles, and only its lower triangle counts."""
 
-import numpy as np
-
 from grid.arrays import Floats, Ints
-from grid.compiling import kernel
-from opf.acqp.simd import TILE_COLUMNS, TILE_DEPTH, TILE_ROWS, subtract_tile_product
+from grid.compiling import lean_kernel, lean_subroutine
+from opf.acqp.memory import aligned
+from opf.acqp.quads import four_of, load, plus, store, times, total
+from opf.acqp.simd import TILE_COLUMNS, TILE_DEPTH, TILE_ROWS, clear, subtract_tile_product
 
 
 def padded(size: Ints) -> Ints:
     return -(-size // TILE_COLUMNS) * TILE_COLUMNS
 
 
-@kernel
+@lean_subroutine
 def subtract_product(matrix: Floats, left: Floats, right: Floats, low: int, high: int) -> None:
     """matrix −= leftᵀ·right, for factors of TILE_DEPTH rows that are zero outside the columns low:high."""
     for row in range(low - low % TILE_ROWS, high, TILE_ROWS):
@@ -19,13 +19,21 @@ def subtract_product(matrix: Floats, left: Floats, right: Floats, low: int, high
             subtract_tile_product(matrix, left, right, len(matrix), row, column)
 
 
-@kernel
-def invert(matrix: Floats, size: int) -> bool:
+def workspace(width: int) -> Floats:
+    return aligned(3, TILE_DEPTH * width)
+
+
+@lean_kernel
+def invert(matrix: Floats, size: int, work: Floats) -> bool:
     """Invert in place, by the sweep operator on a panel of pivots at a time. False if not positive definite.
 
     At a few hundred rows this takes about half the time of LAPACK's potrf and potri, and it releases the GIL.
     """
-    panel, pivot_rows, multipliers = np.zeros((3, TILE_DEPTH, len(matrix)))
+    shape, area = (TILE_DEPTH, len(matrix)), TILE_DEPTH * len(matrix)
+    panel, pivot_rows = work[0, :area].reshape(shape), work[1, :area].reshape(shape)
+    multipliers = work[2, :area].reshape(shape)
+    clear(pivot_rows)
+    clear(multipliers)
     for first in range(0, size, TILE_DEPTH):
         count = min(TILE_DEPTH, size - first)
         for q in range(count):
@@ -48,7 +56,7 @@ def invert(matrix: Floats, size: int) -> bool:
                         other[j] -= ratio * row[j]
                     other[k] = ratio
             panel[q, k] = -inverse
-        multipliers[count:] = 0.0
+        clear(multipliers[count:])
         if count < size:
             subtract_product(matrix, multipliers, pivot_rows, 0, size)
         for q in range(count):
@@ -62,19 +70,16 @@ def invert(matrix: Floats, size: int) -> bool:
     return True
 
 
-@kernel
+@lean_subroutine
 def multiply(matrix: Floats, x: Floats, product: Floats) -> None:
     for i in range(len(x)):
-        row, own = matrix[i], x[i]
-        for j in range(i):
+        row, own, whole = matrix[i], x[i], i - i % 4
+        sums, rest = four_of(0.0), row[i] * own
+        for j in range(0, whole, 4):
+            entries = load(row, j)
+            sums = plus(sums, times(entries, load(x, j)))
+            store(product, j, plus(load(product, j), times(entries, four_of(own))))
+        for j in range(whole, i):
+            rest += row[j] * x[j]
             product[j] += row[j] * own
-        # Four partial sums, in a fixed order, keep the adder busy.
-        a, b, c, d = row[i] * own, 0.0, 0.0, 0.0
-        for j in range(np.uint64(i // 4)):
-            k, one = np.uint64(4) * j, np.uint64(1)
-            a, b = a + row[k] * x[k], b + row[k + one] * x[k + one]
-            k += np.uint64(2)
-            c, d = c + row[k] * x[k], d + row[k + one] * x[k + one]
-        for j in range(i - i % 4, i):
-            a += row[j] * x[j]
-        product[i] = (a + b) + (c + d)
+        product[i] = total(sums) + rest

@@ -37,6 +37,8 @@ class EasedLimits:
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """The column, row and value of each violation. That of a branch gets its true row when it is monitored."""
+        if self.branch is None:
+            return self.row, self.row, np.zeros(0)
         row, side = np.nonzero(self.voltage >= 0)
         branch, kind = np.nonzero(self._of_branches >= 0)
         # At the rating, the smoothed excess grows a little slower than the overload does.
@@ -49,6 +51,8 @@ class EasedLimits:
 
     def split(self, w: Floats, x: Floats) -> tuple[Floats, Floats]:
         """The variables x with the violations of these squared voltages, and the parts that are within limits."""
+        if self.branch is None:
+            return x, w
         x, within = x.copy(), np.clip(w, *self.range.T)
         beyond = np.maximum((w - within)[:, None] * [1, -1], 0)
         x[self.voltage[self.voltage >= 0]], x[self.of_branches] = beyond[self.voltage >= 0], 0.0

@@ -5,6 +5,7 @@ A slack is idle while its row's multiplier is below that price, so it is added o
 
 import numpy as np
 
+from opf.acqp.bounds import largest
 from opf.acqp.interior import Optimality
 from opf.acqp.iterate import Iterate
 from opf.acqp.model import Model
@@ -22,12 +23,13 @@ class ElasticSlacks:
         self._keys = np.zeros(0, int)  # 2·row, plus 1 for the slack that caps a positive multiplier
 
     def violation(self, point: Iterate) -> float:
-        return float(point.u[self._variables].max(initial=0))
+        return float(point.u[self._variables].max()) if len(self._variables) else 0.0
 
     def add_where_needed(self, point: Iterate) -> bool:
+        if largest(point.y) <= 0.5 * self.price:
+            return False
         rows = np.flatnonzero(abs(point.y) > 0.5 * self.price)
-        if len(rows):
-            rows = rows[~np.isin(2 * rows + (point.y[rows] > 0), self._keys)]
+        rows = rows[~np.isin(2 * rows + (point.y[rows] > 0), self._keys)]
         if not len(rows):
             return False
         signs = -np.sign(point.y[rows])

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
-from grid.compiling import kernel
+from grid.arrays import Floats
+from opf.acqp import bounds
+from opf.acqp.bounds import largest, mean_size
 from opf.acqp.iterate import Iterate
 from opf.acqp.newton import NewtonSystem
 from opf.acqp.subproblem import Subproblem
 
 _DUAL_TOLERANCE = 1e-5
-_ROOM = 0.1  # the share of its range by which a variable is at most pushed off a bound
-_MOST_OFF_CENTRE = 10.0
+_OFF_CENTRE, _OFF_CENTRE_WHEN_WARM = 10.0, 1e3  # in barriers: the most by which a start's product may be too large
 _LEAST_REDUCTION = 0.01  # of the barrier, in one iteration
 _REFINE_BELOW = 1e-5  # above this barrier the Newton system is well enough conditioned to need no refinement
 _CENTRING_CORRECTIONS = 2
@@ -44,32 +44,28 @@ class Direction(NamedTuple):
         return min(self.primal_step, 1.0) + min(self.dual_step, 1.0)
 
 
-def centred(qp: Subproblem, y: Floats, barrier: float) -> Iterate:
-    """The point near the QP's origin at which each bound's complementarity is about `barrier`."""
-    model, u = qp.model, qp.origin
+def centred(qp: Subproblem, y: Floats, barrier: float, warm: bool = False) -> Iterate:
+    """The point near the QP's origin at which each bound's complementarity is about `barrier`.
+
+    The multipliers y of a `warm` start are believed, so those of the bounds may stray further to agree with them.
+    """
+    model, u = qp.model, qp.origin.copy()
     slope = qp.multiply(np.zeros(len(u)), y, qp.curvature)[0] + qp.gradient
-    free, room, least = model.lower != model.upper, _ROOM * (model.upper - model.lower), np.sqrt(barrier)
-    lower = model.lower + np.minimum(room, barrier / np.maximum(slope, least))
-    upper = model.upper - np.minimum(room, barrier / np.maximum(-slope, least))
-    below, above = np.flatnonzero(free & np.isfinite(lower)), np.flatnonzero(free & np.isfinite(upper))
-    index, sign = np.concatenate([below, above]), np.repeat([1.0, -1.0], [len(below), len(above)])
-    bound = np.concatenate([model.lower[below], model.upper[above]])
-    inside = np.clip(u, lower, upper)
-    gap = np.maximum(sign * (inside[index] - bound), 1e-16)
-    # Voltages stay put, and their bounds give way instead: moving one end of a short line would drive a huge flow.
-    inside[: model.states] = u[: model.states]
-    z = barrier / gap
-    unbalanced = slope - np.bincount(index, sign * z, len(u))
-    z += np.clip(sign * unbalanced[index], 0, _MOST_OFF_CENTRE * z)
-    return Iterate(inside, y, index, sign, gap, z, gap - sign * (inside[index] - bound))
+    index, found = np.empty(2 * len(u), np.int64), np.empty((4, 2 * len(u)))
+    off_centre = _OFF_CENTRE_WHEN_WARM if warm else _OFF_CENTRE
+    count = bounds.centre(model.lower, model.upper, model.states, barrier, off_centre, slope, u, index, found)
+    return Iterate(u, y, index[:count], *found[:, :count])
 
 
 def optimality(qp: Subproblem, point: Iterate) -> Optimality:
     slope, mismatch = qp.multiply(point.u - qp.origin, point.y, qp.curvature)
     slope += qp.gradient
     mismatch += qp.mismatch
-    model = qp.model
-    dual = _dual_error(slope, model.node_strength, model.lower, model.upper, point.index, point.sign, point.z, point.y)
+    model, error = qp.model, np.empty(len(slope))
+    bounds.unbalanced_slope(
+        slope, model.node_strength, model.lower, model.upper, point.index, point.sign, point.z, error
+    )
+    dual = largest(error) / max(1.0, mean_size(point.y))
     return Optimality(slope, mismatch, max(largest(mismatch), largest(point.shift)), dual)
 
 
@@ -83,22 +79,26 @@ def is_optimal(point: Iterate, state: Optimality, final: float) -> bool:
     return point.barrier <= 1.5 * final and state.dual < _DUAL_TOLERANCE
 
 
-def bound_curvature(point: Iterate) -> Floats:
-    """Σ: what the barrier adds to the Hessian's diagonal."""
-    return np.bincount(point.index, point.z / point.gap, len(point.u))
-
-
 def predictor_corrector(system: NewtonSystem, point: Iterate, state: Optimality, least_barrier: float) -> Direction:
+    count, lacking = len(point.z), -state.mismatch
+
     def towards(target: Floats, refinements: int) -> Direction:
         """Newton's step to gap·z = target."""
-        bounds = (point.index, point.sign, point.gap, point.z, point.shift, target)
-        du, dy = system.solve(_barrier_descent(state.slope, *bounds), -state.mismatch, refinements)
-        return Direction(du, dy, *_bound_steps(du, *bounds))
+        given, descent = (point.index, point.sign, point.gap, point.z, point.shift, target), -state.slope
+        bounds.subtract_barrier_slope(*given, descent)
+        du, dy = system.solve(descent, lacking, refinements)
+        d_gap, d_z = np.empty(count), np.empty(count)
+        return Direction(du, dy, d_gap, d_z, *bounds.steps(*given, du, d_gap, d_z))
+
+    def products(along: Direction, primal: float, dual: float) -> Floats:
+        found = np.empty(count)
+        bounds.products_after(point.gap, along.gap, min(primal, 1.0), point.z, along.z, min(dual, 1.0), found)
+        return found
 
     barrier = point.barrier
-    affine = towards(np.zeros(len(point.z)), 0)
+    affine = towards(np.zeros(count), 0)
     primal, dual = min(affine.primal_step, 1.0), min(affine.dual_step, 1.0)
-    reachable = _mean_product(point.gap, affine.gap, primal, point.z, affine.z, dual)
+    reachable = mean_size(products(affine, primal, dual))
     aim = max(barrier * min(max((reachable / barrier) ** 2, _LEAST_REDUCTION), 1.0), least_barrier)
     second_order = affine.gap * affine.z
     refinements = 2 if barrier < _REFINE_BELOW else 0
@@ -112,7 +112,9 @@ def predictor_corrector(system: NewtonSystem, point: Iterate, state: Optimality,
     for _ in range(_CENTRING_CORRECTIONS):
         if best.step > 0.9:
             break
-        target = _recentred_target(point.gap, point.z, best, target, aim)
+        pulled = products(best, 1.5 * best.primal_step + 0.2, 1.5 * best.dual_step + 0.2)
+        bounds.recentre(target, aim, pulled)
+        target = pulled
         if (trial := towards(target, refinements)).progress < 1.02 * best.progress:
             break
         best = trial
@@ -123,73 +125,13 @@ def advance(point: Iterate, along: Direction, longest: float = 1.0) -> float:
     """Step as far as the bounds, and the primal limit `longest`, allow. Returns the primal step."""
     margin = min(max(0.99, 1 - 10 * point.barrier), 0.9995)
     primal, dual = min(longest, margin * along.primal_step), min(1.0, margin * along.dual_step)
-    point.u, point.gap = point.u + primal * along.u, point.gap + primal * along.gap
-    point.y, point.z = point.y + dual * along.y, point.z + dual * along.z
+    point.u, point.gap = moved(point.u, primal, along.u), moved(point.gap, primal, along.gap)
+    point.y, point.z = moved(point.y, dual, along.y), moved(point.z, dual, along.z)
     point.shift = (1 - primal) * point.shift
     return primal
 
 
-@kernel
-def largest(values: Floats) -> float:
-    """The largest size; infinite if any is NaN."""
-    worst, total = 0.0, 0.0
-    for value in values:
-        worst, total = max(worst, abs(value)), total + value
-    return worst if total == total else np.inf
-
-
-@kernel
-def _dual_error(
-    slope: Floats, strength: Floats, lower: Floats, upper: Floats, index: Ints, sign: Floats, z: Floats, y: Floats
-) -> float:
-    error = slope * (lower != upper)
-    for k in range(len(index)):
-        error[np.uint64(index[k])] -= sign[k] * z[k]
-    for i in range(2 * len(strength)):
-        error[i] /= strength[i >> 1]
-    return largest(error) / max(1.0, np.abs(y).mean())
-
-
-@kernel
-def _barrier_descent(
-    slope: Floats, index: Ints, sign: Floats, gap: Floats, z: Floats, shift: Floats, target: Floats
-) -> Floats:
-    descent = -slope
-    for k in range(len(index)):
-        descent[np.uint64(index[k])] += sign[k] * (target[k] + z[k] * shift[k]) / gap[k]
-    return descent
-
-
-@kernel
-def _bound_steps(
-    du: Floats, index: Ints, sign: Floats, gap: Floats, z: Floats, shift: Floats, target: Floats
-) -> tuple[Floats, Floats, float, float]:
-    d_gap, d_z = np.empty(len(z)), np.empty(len(z))
-    primal, dual = 1e3, 1e3
-    for k in range(len(z)):
-        d_gap[k] = sign[k] * du[np.uint64(index[k])] - shift[k]
-        d_z[k] = (target[k] - z[k] * d_gap[k]) / gap[k] - z[k]
-        if gap[k] + primal * d_gap[k] < 0:
-            primal = -gap[k] / d_gap[k]
-        if z[k] + dual * d_z[k] < 0:
-            dual = -z[k] / d_z[k]
-    return d_gap, d_z, primal, dual
-
-
-@kernel
-def _recentred_target(gap: Floats, z: Floats, along: Direction, target: Floats, aim: float) -> Floats:
-    """Pull the products that a longer step would leave far from `aim` back to within a factor of 10."""
-    primal, dual = min(1.0, 1.5 * along.primal_step + 0.2), min(1.0, 1.5 * along.dual_step + 0.2)
-    pulled = np.empty(len(z))
-    for k in range(len(z)):
-        product = (gap[k] + primal * along.gap[k]) * (z[k] + dual * along.z[k])
-        pulled[k] = target[k] + max(min(max(product, 0.1 * aim), 10 * aim) - product, -10 * aim)
-    return pulled
-
-
-@kernel
-def _mean_product(gap: Floats, d_gap: Floats, primal: float, z: Floats, d_z: Floats, dual: float) -> float:
-    total = 0.0
-    for k in range(len(z)):
-        total += (gap[k] + primal * d_gap[k]) * (z[k] + dual * d_z[k])
-    return total / len(z)
+def moved(origin: Floats, length: float, direction: Floats) -> Floats:
+    found = np.empty(len(origin))
+    bounds.add_multiple(origin, length, direction, found)
+    return found

@@ -13,11 +13,13 @@ import numpy as np
 
 from grid.arrays import Floats
 from opf.acqp import interior
+from opf.acqp.bounds import largest, mean_size
 from opf.acqp.damping import DampedSystem
 from opf.acqp.dormant_limits import DormantLimits
 from opf.acqp.elastic import ElasticSlacks
-from opf.acqp.interior import Optimality, largest
+from opf.acqp.interior import Optimality, moved
 from opf.acqp.iterate import Iterate, limit_prices_in_model, pack, unpack
+from opf.acqp.memory import extended
 from opf.acqp.model import Model
 from opf.acqp.monitoring import loaded_limits, monitor, monitor_loaded
 from opf.acqp.storage_status import StorageStatus
@@ -77,13 +79,15 @@ class _Loop:
         self.system = DampedSystem(model)
         at = model.evaluate(u)
         loaded = loaded_limits(model, u, at)
-        margins = monitor(model, u, at, loaded)
-        u, y = np.append(u, margins), np.append(y, limit_prices_in_model(model, start).ravel()[loaded])
+        if len(loaded):
+            margins = monitor(model, u, at, loaded)
+            u, y = extended(u, margins), extended(y, limit_prices_in_model(model, start).ravel()[loaded])
+            at = model.evaluate(u)
         if not largest(y) < 1e3 * self.elastic.price:  # multipliers of a solve that went astray
             y, warm = np.zeros(len(y)), False
-        price_level = max(1.0, float(abs(y[: model.states : 2]).mean()))
-        self.at = model.evaluate(u)
-        self.point = self.centred(u, y, (_WARM_BARRIER if warm else _COLD_BARRIER) * price_level)
+        price_level = max(1.0, mean_size(y[: model.states : 2].copy()))
+        self.at = at
+        self.point = self.centred(u, y, (_WARM_BARRIER if warm else _COLD_BARRIER) * price_level, warm)
 
     def run(self) -> LoopResult:
         try:
@@ -102,7 +106,7 @@ class _Loop:
                         self.best = qp.objective, self.packed()
                     if not self.storage.switch(self.point, state.slope, 1e-6 * abs(qp.objective)):
                         return self.outcome("ok", "")
-                    self.recentre(_SWITCH_BARRIER * max(1.0, float(abs(self.point.y).mean())))
+                    self.recentre(_SWITCH_BARRIER * max(1.0, mean_size(self.point.y)))
                 else:
                     self.take_step(qp, state)
         except _StopError as stop:
@@ -159,8 +163,10 @@ class _Loop:
 
     def is_concave(self) -> bool:
         """Whether a block that is in surplus has just needed damping."""
+        if largest(self.system.damping) <= _CONCAVE_DAMPING:
+            return False
         damped = self.system.damping > _CONCAVE_DAMPING
-        return bool(damped.any() and self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _SURPLUS_PRICE)
+        return bool(self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _SURPLUS_PRICE)
 
     def power_flow(self, expected: Floats) -> None:
         """Remove the linearisation's error by a chord step on the AC equations, with the last factorisation.
@@ -172,10 +178,10 @@ class _Loop:
         if largest(error) > max(0.1 * self.tolerance, _ACCURATE * largest(expected)):
             du = self.system.solve(np.zeros(len(point.u)), -error)[0]
             d_gap = point.sign * du[point.index]
-            step = 0.9 / max(float((-d_gap / point.gap).max()), 0.9)
-            trial = self.model.evaluate(point.u + step * du)
-            if abs(trial.mismatch).sum() < abs(self.at.mismatch).sum():
-                point.u, point.gap, self.at = point.u + step * du, point.gap + step * d_gap, trial
+            step = 0.9 / max(-float((d_gap / point.gap).min()), 0.9)
+            u = moved(point.u, step, du)
+            if mean_size((trial := self.model.evaluate(u)).mismatch) < mean_size(self.at.mismatch):
+                point.u, point.gap, self.at = u, moved(point.gap, step, d_gap), trial
         self.power_flow_s += perf_counter() - began
 
     def converged(self, qp: Subproblem, state: Optimality) -> bool:
@@ -201,8 +207,8 @@ class _Loop:
         if self.options.time_limit_s is not None and perf_counter() - self.began > self.options.time_limit_s:
             raise _StopError("stopped at the time limit")
 
-    def centred(self, u: Floats, y: Floats, barrier: float) -> Iterate:
-        point = interior.centred(linearise(self.model, u, self.at, y), y, barrier)
+    def centred(self, u: Floats, y: Floats, barrier: float, warm: bool = False) -> Iterate:
+        point = interior.centred(linearise(self.model, u, self.at, y), y, barrier, warm)
         self.at = self.model.evaluate(point.u)
         return point
 
@@ -210,9 +216,8 @@ class _Loop:
         self.point, self.short_steps = self.centred(self.point.u, self.point.y, barrier), 0
 
     def packed(self) -> Point:
-        return pack(
-            self.model, self.dormant.filled_in(self.storage.without_overlap(self.point.u)), np.nan_to_num(self.point.y)
-        )
+        y = self.point.y if np.isfinite(largest(self.point.y)) else np.nan_to_num(self.point.y)
+        return pack(self.model, self.dormant.filled_in(self.storage.without_overlap(self.point.u)), y)
 
     def outcome(self, status: Status, message: str) -> LoopResult:
         point, status, message = (self.best[1], "ok", "") if self.best else (self.packed(), status, message)

@@ -5,6 +5,7 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from opf.acqp import derivatives
 from opf.acqp.iterate import Iterate
+from opf.acqp.memory import extended
 from opf.acqp.model import Evaluation, Model
 
 # Well under the papers' 95%: a limit that is met from inside costs no iterations, and one that is overshot does.
@@ -12,7 +13,8 @@ LOADING = 0.7
 
 
 def loaded_limits(model: Model, u: Floats, at: Evaluation) -> Ints:
-    return derivatives.limits_near(model.grids, model.state(u), at.mutual, LOADING, model.monitored)
+    found = np.empty(model.monitored.size, np.int64)
+    return found[: derivatives.limits_near(model.grids, model.state(u), at.mutual, LOADING, model.monitored, found)]
 
 
 def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
@@ -22,7 +24,9 @@ def monitor(model: Model, u: Floats, at: Evaluation, positions: Ints) -> Floats:
     """
     model.add_limits(positions)
     added = model.limits[len(model.limits) - len(positions) :]
-    margin = -derivatives.limit_excess(model.grids, model.state(u), at.mutual, added)
+    excess = np.empty(len(added))
+    derivatives.limit_excess(model.grids, model.state(u), at.mutual, added, excess)
+    margin = -excess
     if model.eased.branch is None:
         return margin
     violations = model.eased.branch.ravel()[positions]
@@ -48,8 +52,8 @@ def monitor_loaded(model: Model, point: Iterate, at: Evaluation) -> Evaluation:
     size = abs(model.grids.limit[model.grids.variant[block], branch, kind])
     slack = slack_on_path(margin, size, barrier)
     point.add_slacks(slack, barrier / slack)
-    point.y = np.append(point.y, barrier / slack)
-    return at._replace(mismatch=np.append(at.mismatch, slack - margin))
+    point.y = extended(point.y, barrier / slack)
+    return at._replace(mismatch=extended(at.mismatch, slack - margin))
 
 
 def _ease_on_path(model: Model, point: Iterate, violations: Ints, margin: Floats) -> Floats:

@@ -11,14 +11,18 @@ A general solver's ordering starts with the storage chains instead, which ties a
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
-from grid.compiling import kernel
-from opf.acqp import block_ldl, stages
+from grid.compiling import lean_kernel
+from opf.acqp import block_ldl, stages, sweeps
 from opf.acqp.circles import CircleElimination
 from opf.acqp.columns import Columns
-from opf.acqp.coupling import Coupling, CouplingBuses
+from opf.acqp.coupling import Coupling
 from opf.acqp.derivatives import add_outer_product
 from opf.acqp.grids import Grids
-from opf.acqp.model import Model, add_product
+from opf.acqp.memory import aligned
+from opf.acqp.model import Model
+from opf.acqp.partial_inverse import invert_at_buses
+from opf.acqp.quads import copy_block, load, plus, store
+from opf.acqp.simd import clear
 from opf.acqp.subproblem import Subproblem
 
 _DUAL_REGULARISATION = 1e-10  # δ: keeps dependent rows solvable
@@ -28,17 +32,22 @@ _ANCHOR_STIFFNESS = 1e3  # any positive value holds a reference angle exactly, s
 class NewtonSystem:
     def __init__(self, model: Model) -> None:
         self._model, self._circles = model, CircleElimination.of(model.circles, model.columns, model.circle_entries)
+        grids, blocks, nodes = model.grids, model.blocks, model.nodes
+        self._pivots, self._upper = aligned(blocks, nodes, 4, 4), aligned(blocks, len(grids.row), 4, 4)
+        self._scratch = np.empty((blocks, *block_ldl.scratch_shape(grids.start)))
+        self._swept, self._partial = aligned(2, blocks, nodes, 4)
+        self._excess, self._every_block = np.zeros(blocks, np.int64), np.ones(blocks, bool)
+        self._anchors = 2 * np.flatnonzero(grids.anchor[grids.variant])
         self.relink()
-        self._pivots = np.empty((model.blocks, model.nodes, 4, 4))
-        self._upper = np.empty((model.blocks, len(model.grids.row), 4, 4))
-        self._excess = np.zeros(model.blocks, np.int64)
-        self._anchors = 2 * np.flatnonzero(model.grids.anchor[model.grids.variant])
-        self._work = np.empty((2, model.blocks, model.nodes, 4))
 
     def relink(self) -> None:
         """Follow a change in the model's active links."""
-        columns = self._model.columns
+        columns, grids = self._model.columns, self._model.grids
         self._coupling = Coupling(self._model, columns if self._circles is None else self._circles.widened(columns))
+        paths = self._coupling.buses.path_start, self._coupling.buses.path
+        self._factors = sweeps.Factors(
+            grids.start, grids.row, self._pivots, self._upper, *paths, self._swept, self._partial
+        )
 
     def factor(self, qp: Subproblem, added: Floats, blocks: Bools | None = None) -> Bools | None:
         """Factor with `added` on H's diagonal; again only `blocks`, if given, whose states alone may have changed.
@@ -46,37 +55,36 @@ class NewtonSystem:
         Returns None if the QP is convex on its constraints, and otherwise the blocks that are not convex alone.
         If there are none, round-off in the links is to blame.
         """
-        model, coupled = self._model, self._coupling.coupled
+        model, grids, coupling = self._model, self._model.grids, self._coupling
         self._qp, self._diagonal = qp, qp.curvature + added
         self._diagonal[self._anchors] += _ANCHOR_STIFFNESS
         self._free = model.lower != model.upper
         self._inverse_hessian = self._free[model.states :] / self._diagonal[model.states :]
         eliminated = qp.columns, self._inverse_hessian
-        self._schur_diagonal, crossed, single = _schur_diagonal(*eliminated, len(model.rhs), model.states)
+        self._schur_diagonal, crossed, single = schur = np.empty((3, len(model.rhs)))
+        _schur_diagonal(*eliminated, model.states, schur)
         if self._circles is not None:
-            eliminated = self._circles.factor(*eliminated, self._schur_diagonal[model.circles.rows])
-            self._schur_diagonal, crossed, single = _schur_diagonal(*eliminated, len(model.rhs), model.states)
-        chosen = np.ones(model.blocks, bool) if blocks is None else blocks
-        limits = (model.limits, qp.limit_gradients, 1 / self._schur_diagonal[model.first_limit :])
-        folded, eased = self._diagonal[: model.states].copy(), model.eased
-        folded[eased.state] += 1 / self._schur_diagonal[eased.rows]
-        own = (model.state(folded), model.state(self._schur_diagonal), crossed)
-        factors = (self._pivots, self._upper, self._excess)
-        if len(self._coupling.link_row):
-            self._coupling.weigh(*eliminated)
-        model.spread(_factor_blocks, model.grids, coupled, chosen, qp.nodes, qp.branches, *own, *limits, *factors)
-        wrong = self._excess != 0
+            eliminated = self._circles.factor(*eliminated, self._schur_diagonal[model.circles.rows].copy())
+            _schur_diagonal(*eliminated, model.states, schur)
+        chosen, folded = self._every_block if blocks is None else blocks, self._diagonal
+        if len(model.eased.row):
+            folded = folded.copy()
+            folded[model.eased.state] += 1 / self._schur_diagonal[model.eased.rows]
+        own = qp.nodes, qp.branches, folded, self._schur_diagonal, crossed, model.limits, qp.limit_gradients
+        model.spread(_factor_blocks, grids, chosen, *own, self._pivots, self._upper, self._scratch, self._excess)
+        excess = self._excess.tolist()
         negative_eigenvalues: int | None = 0
-        if len(self._coupling.link_row):
+        if len(coupling.link_row):
+            coupling.weigh(*eliminated)
+            factors = self._pivots, self._upper, coupling.works
+            model.spread(invert_at_buses, grids.start, grids.row, coupling.buses, chosen, *factors)
+            coupling.assemble(*eliminated, single)
             # A block need not be convex alone, since links may hold it. The count over the whole system decides.
-            self._coupling.assemble(*eliminated, single)
-            system = self._coupling.stages
+            system = coupling.stages
             negative_eigenvalues = (
-                stages.factor_indefinite(system) if wrong.any() else stages.factor_definite(system, model.spread)
+                stages.factor_indefinite(system) if any(excess) else stages.factor_definite(system, model.spread)
             )
-        if negative_eigenvalues == self._excess.sum():
-            return None
-        return wrong
+        return None if negative_eigenvalues == sum(excess) else self._excess != 0
 
     def solve(self, top: Floats, bottom: Floats, refinements: int = 0, accuracy: float = 1e-9) -> tuple[Floats, Floats]:
         """Refines until each half's residual is within `accuracy`, or stops improving."""
@@ -94,239 +102,87 @@ class NewtonSystem:
         return du, dy
 
     def _solve_once(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        model, qp, coupling = self._model, self._qp, self._coupling
-        grids, coupled = model.grids, coupling.coupled
+        model, qp, coupling, eased = self._model, self._qp, self._coupling, self._model.eased
         du, dy = top.copy(), bottom.copy()
-        add_product(qp.columns, -self._inverse_hessian * top[model.states :], dy)
+        eliminated = *qp.columns, self._inverse_hessian, model.limit_states, qp.limit_gradients, self._schur_diagonal
+        sweeps.fold(*eliminated, du, dy)
         if self._circles is not None:
             self._circles.fold(dy)
-        limits = (model.limits, qp.limit_gradients, self._schur_diagonal)
-        _fold_limits(grids, *limits, du, dy)
-        eased = model.eased
         if len(eased.row):
             du[eased.state] += dy[eased.rows] / self._schur_diagonal[eased.rows]
-        factors = (
-            grids,
-            coupled,
-            self._pivots,
-            self._upper,
-            self._work[0],
-            self._work[1],
-            model.state(du),
-            model.state(dy),
-        )
-        model.spread(_sweep_forward, *factors)
-        links = _solve_links(coupled, coupling.stages, coupling.link_row, self._work[1], dy)
-        model.spread(_sweep_backward, *factors, links)
+        model.spread(sweeps.forward, self._factors, du, dy)
+        if len(coupling.link_row):
+            coupling.solve(self._partial, dy)
+        model.spread(sweeps.backward, self._factors, coupling.slots, coupling.multipliers, du, dy)
         if len(eased.row):
             dy[eased.rows] = (du[eased.state] - dy[eased.rows]) / self._schur_diagonal[eased.rows]
         if self._circles is not None:
             self._circles.recover(dy)
-        _recover(grids, qp.columns, self._inverse_hessian, *limits, du, dy)
+        sweeps.recover(*eliminated, du, dy)
         return du, dy
 
 
-@kernel
-def _schur_diagonal(columns: Columns, inverse_hessian: Floats, rows: int, states: int) -> tuple[Floats, Floats, Floats]:
-    """δ plus the diagonal of B·D⁻¹·Bᵀ; its entries between a node's P and Q rows; and the diagonal again, from the
-    columns of one entry only."""
-    diagonal, crossed, single = (
-        np.full(rows, _DUAL_REGULARISATION),
-        np.zeros(states // 2),
-        np.full(rows, _DUAL_REGULARISATION),
-    )
+@lean_kernel
+def _schur_diagonal(columns: Columns, inverse_hessian: Floats, states: int, found: Floats) -> None:
+    """The rows of `found` get δ plus the diagonal of B·D⁻¹·Bᵀ; its entries between a node's P and Q rows; and the
+    diagonal again, from the columns of one entry only."""
+    (start, row, value), diagonal, crossed, single = columns, found[0], found[1], found[2]
+    for r in range(len(diagonal)):
+        diagonal[r], crossed[r], single[r] = _DUAL_REGULARISATION, 0.0, _DUAL_REGULARISATION
     for i in range(len(inverse_hessian)):
-        first, last = columns.start[i], columns.start[i + 1]
+        first, last = np.uint64(start[i]), np.uint64(start[i + 1])
         for e in range(first, last):
-            diagonal[columns.row[e]] += columns.value[e] ** 2 * inverse_hessian[i]
-        if last - first == 1:
-            single[columns.row[first]] += columns.value[first] ** 2 * inverse_hessian[i]
-        elif last > first and columns.row[first + 1] < states:
-            crossed[columns.row[first] >> 1] += columns.value[first] * columns.value[first + 1] * inverse_hessian[i]
-    return diagonal, crossed, single
+            diagonal[np.uint64(row[e])] += value[e] * value[e] * inverse_hessian[i]
+        second = first + np.uint64(1)
+        if last == second:
+            single[np.uint64(row[first])] += value[first] * value[first] * inverse_hessian[i]
+        elif last > first and row[second] < states:
+            crossed[np.uint64(row[first] >> 1)] += value[first] * value[second] * inverse_hessian[i]
 
 
-@kernel
+@lean_kernel
 def _factor_blocks(
     first: int,
     last: int,
     grids: Grids,
-    coupled: CouplingBuses,
     chosen: Bools,
     nodes: Floats,
     branches: Floats,
     diagonal: Floats,
-    inverse_hessian: Floats,
+    schur_diagonal: Floats,
     crossed: Floats,
     limits: Ints,
     limit_gradients: Floats,
-    limit_weights: Floats,
     pivots: Floats,
     uppers: Floats,
+    scratch: Floats,
     excess: Ints,
 ) -> None:
-    count = nodes.shape[1]
+    count, first_limit = nodes.shape[1], len(schur_diagonal) - len(limits)
     for b in range(first, last):
         if not chosen[b]:
             continue
-        pivot, upper = pivots[b], uppers[b]
-        upper[:] = 0.0
+        pivot, upper, node, branch = pivots[b], uppers[b], nodes[b], branches[b]
         for j in range(count):
-            for r in range(4):
-                for c in range(4):
-                    pivot[j, r, c] = nodes[b, j, r, c]
+            copy_block(pivot, j, node, j, 1.0)
+            at = np.uint64(b * count + j)
             for r in range(2):
-                pivot[j, r, r] += diagonal[b, j, r]
-                pivot[j, 2 + r, 2 + r] = -inverse_hessian[b, j, r]
-            pivot[j, 2, 3] = pivot[j, 3, 2] = -crossed[b * count + j]
-        for k in range(len(grids.entry)):
-            e = np.uint64(grids.entry[k])
-            for r in range(4):
-                for c in range(4):
-                    upper[e, r, c] += branches[b, k, r, c]
+                pivot[j, r, r] += diagonal[at + at + np.uint64(r)]
+                pivot[j, 2 + r, 2 + r] = -schur_diagonal[at + at + np.uint64(r)]
+            pivot[j, 2, 3] = pivot[j, 3, 2] = -crossed[at]
+        clear(upper)
+        for k in range(len(branch)):
+            for r in range(0, 16, 4):
+                there = 16 * grids.entry[k] + r
+                store(upper, there, plus(load(upper, there), load(branch, 16 * k + r)))
         for i in range(len(limits)):
             if limits[i, 0] == b:
-                k = limits[i, 1]
-                add_outer_product(
-                    pivot, upper, grids.entry[k], grids.near[k], grids.far[k], limit_gradients, i, limit_weights[i]
-                )
-        excess[b] = block_ldl.factor(grids.start, grids.row, pivot, upper) - 2 * count
-        place = coupled.place[coupled.start[b] : coupled.start[b + 1]]
-        if len(place):
-            inverse = coupled.inverse[coupled.inverse_start[b] : coupled.inverse_start[b + 1]].reshape(
-                coupled.width[b], -1
-            )
-            direction = coupled.direction[coupled.start[b] : coupled.start[b + 1]]
-            block_ldl.inverse_entries(grids.start, grids.row, pivot, upper, place, direction, inverse)
+                k, weight = limits[i, 1], 1 / schur_diagonal[first_limit + i]
+                add_outer_product(pivot, upper, grids.entry[k], grids.near[k], grids.far[k], limit_gradients, i, weight)
+        excess[b] = block_ldl.factor(grids.start, grids.row, pivot, upper, scratch[first]) - 2 * count
 
 
-@kernel
-def _fold_limits(
-    grids: Grids, limits: Ints, gradients: Floats, inverse_hessian: Floats, du: Floats, dy: Floats
-) -> None:
-    nodes = len(grids.start) - 1
-    for i in range(len(limits)):
-        row, origin = len(dy) - len(limits) + i, 2 * limits[i, 0] * nodes
-        for c in range(2):
-            du[origin + 2 * grids.near[limits[i, 1]] + c] += gradients[i, c] * dy[row] / inverse_hessian[row]
-            du[origin + 2 * grids.far[limits[i, 1]] + c] += gradients[i, 2 + c] * dy[row] / inverse_hessian[row]
-
-
-@kernel
-def _sweep_forward(
-    first: int,
-    last: int,
-    grids: Grids,
-    coupled: CouplingBuses,
-    pivots: Floats,
-    uppers: Floats,
-    swept: Floats,
-    partial: Floats,
-    du: Floats,
-    dy: Floats,
-) -> None:
-    """Leaves D⁻¹·L⁻¹·rhs in `swept`, and K⁻¹·rhs, right at the coupling buses, in `partial`."""
-    every = np.arange(swept.shape[1])
-    for b in range(first, last):
-        for j in range(len(every)):
-            swept[b, j, 0], swept[b, j, 1], swept[b, j, 2], swept[b, j, 3] = (
-                du[b, j, 0],
-                du[b, j, 1],
-                dy[b, j, 0],
-                dy[b, j, 1],
-            )
-        block_ldl.forward(grids.start, grids.row, pivots[b], uppers[b], every, swept[b])
-        path = coupled.path[coupled.path_start[b] : coupled.path_start[b + 1]]
-        for j in path:
-            for c in range(4):
-                partial[b, j, c] = swept[b, j, c]
-        block_ldl.backward(grids.start, grids.row, uppers[b], path, partial[b])
-
-
-@kernel
-def _solve_links(coupled: CouplingBuses, system: stages.Stages, link_row: Ints, partial: Floats, dy: Floats) -> Floats:
-    rhs = -dy[link_row]
-    for b in range(len(partial)):
-        for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
-            at = coupled.start[b] + coupled.slot_bus[s]
-            place = coupled.place[at]
-            for c in range(2):
-                weight = coupled.slot_value[s] * coupled.direction[at, c]
-                rhs[coupled.slot_link[s]] += weight * partial[b, place >> 2, (place + c) & 3]
-    links = stages.solve(system, rhs)
-    for i in range(len(links)):
-        dy[link_row[i]] = links[i]
-    return links
-
-
-@kernel
-def _sweep_backward(
-    first: int,
-    last: int,
-    grids: Grids,
-    coupled: CouplingBuses,
-    pivots: Floats,
-    uppers: Floats,
-    swept: Floats,
-    partial: Floats,
-    du: Floats,
-    dy: Floats,
-    links: Floats,
-) -> None:
-    """du, dy ← K⁻¹·(rhs − C·links)."""
-    every = np.arange(swept.shape[1])
-    for b in range(first, last):
-        path = coupled.path[coupled.path_start[b] : coupled.path_start[b + 1]]
-        for j in path:
-            for c in range(4):
-                partial[b, j, c] = 0.0
-        for s in range(coupled.slot_start[b], coupled.slot_start[b + 1]):
-            at = coupled.start[b] + coupled.slot_bus[s]
-            place = coupled.place[at]
-            for c in range(2):
-                weight = coupled.slot_value[s] * coupled.direction[at, c]
-                partial[b, place >> 2, (place + c) & 3] += weight * links[coupled.slot_link[s]]
-        block_ldl.forward(grids.start, grids.row, pivots[b], uppers[b], path, partial[b])
-        for j in path:
-            for c in range(4):
-                swept[b, j, c] -= partial[b, j, c]
-        block_ldl.backward(grids.start, grids.row, uppers[b], every, swept[b])
-        for j in range(len(every)):
-            du[b, j, 0], du[b, j, 1], dy[b, j, 0], dy[b, j, 1] = (
-                swept[b, j, 0],
-                swept[b, j, 1],
-                swept[b, j, 2],
-                swept[b, j, 3],
-            )
-
-
-@kernel
-def _recover(
-    grids: Grids,
-    columns: Columns,
-    inverse_hessian: Floats,
-    limits: Ints,
-    gradients: Floats,
-    schur_diagonal: Floats,
-    du: Floats,
-    dy: Floats,
-) -> None:
-    """The limits' multipliers, and then the variables that were eliminated first."""
-    nodes, dx = len(grids.start) - 1, du[len(du) - len(inverse_hessian) :]
-    for i in range(len(limits)):
-        row, origin, change = len(dy) - len(limits) + i, 2 * limits[i, 0] * nodes, 0.0
-        for c in range(2):
-            change += gradients[i, c] * du[origin + 2 * grids.near[limits[i, 1]] + c]
-            change += gradients[i, 2 + c] * du[origin + 2 * grids.far[limits[i, 1]] + c]
-        dy[row] = (change - dy[row]) / schur_diagonal[row]
-    for i in range(len(dx)):
-        pull = dx[i]
-        for e in range(np.uint64(columns.start[i]), np.uint64(columns.start[i + 1])):
-            pull -= columns.value[e] * dy[np.uint64(columns.row[e])]
-        dx[i] = pull * inverse_hessian[i]
-
-
-@kernel
+@lean_kernel
 def _residual(
     top: Floats, bottom: Floats, top_product: Floats, bottom_product: Floats, dy: Floats, free: Bools
 ) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats
 from opf.acqp import interior
+from opf.acqp.bounds import largest
 from opf.acqp.damping import DampedSystem
 from opf.acqp.elastic import ElasticSlacks
 from opf.acqp.iterate import Iterate, pack, unpack
@@ -56,7 +57,7 @@ def minimise(model: Model, origin: Floats, y: Floats) -> Minimum:
         if solved or iterations == _MOST_ITERATIONS or not system.factor_convex(qp, point):
             return Minimum(point, state, solved, elastic.violation(point), iterations)
         along = interior.predictor_corrector(system, point, state, final)
-        if not np.isfinite(interior.largest(along.u) + interior.largest(along.z)):
+        if not np.isfinite(largest(along.u) + largest(along.z)):
             return Minimum(point, state, False, elastic.violation(point), iterations)
         interior.advance(point, along)
         iterations += 1

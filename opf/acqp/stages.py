@@ -3,15 +3,17 @@
 It is eliminated from both ends towards the middle stage, so that two threads can share the work.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from grid.arrays import Bools, Floats, Ints
-from grid.compiling import kernel
+from grid.compiling import inlined, lean_kernel, lean_subroutine
 from opf.acqp import dense
 from opf.acqp.threads import Spread
+
+_SPARSE_JOINT = 4  # entries for each row of a stage, beyond which dense products are quicker
 
 
 class Stages(NamedTuple):
@@ -27,17 +29,22 @@ class Stages(NamedTuple):
 
 def factor_definite(stages: Stages, spread: Spread) -> int | None:
     """Returns 0, the count of negative eigenvalues; None if the system is not positive definite."""
-    definite = np.ones(3, bool)
-    spread(_eliminate, stages, definite, items=2)
-    _eliminate(2, 3, stages, definite)
-    return 0 if definite.all() else None
+    widest = max(stages.width.tolist())
+    work = dense.workspace(2 * widest).reshape(2, 3, -1)
+    if (stages.between[1:] - stages.between[:-1]).max() > _SPARSE_JOINT * widest:
+        return 0 if all(dense.invert(matrix, size, work[0]) for matrix, size in _schur_complements(stages)) else None
+    definite = np.array([True] * 3)
+    spread(_eliminate, stages, work, definite, items=2)
+    _eliminate(2, 3, stages, work, definite)
+    return 0 if all(definite.tolist()) else None
 
 
 def factor_indefinite(stages: Stages) -> int | None:
     """Returns the count of negative eigenvalues; None if the system is singular."""
+    from scipy.linalg import lapack
+
     negatives = 0
-    for s in np.concatenate([_run(stages, part) for part in range(3)]):
-        size, matrix = stages.edge[s + 1] - stages.edge[s], _schur_complement(stages, s)
+    for matrix, size in _schur_complements(stages):
         factors, pivots, singular = lapack.dsytrf(matrix[:size, :size], lower=True, lwork=64 * size)
         if singular:
             return None
@@ -46,28 +53,44 @@ def factor_indefinite(stages: Stages) -> int | None:
     return negatives
 
 
-@kernel
-def _run(stages: Stages, part: int) -> Ints:
-    """The stages before the middle one, those after it from the end, or the middle one."""
+def _schur_complements(stages: Stages) -> Iterator[tuple[Floats, int]]:
+    """Each stage's matrix and its size, in the order of elimination. The caller inverts one before it asks for more."""
     count = len(stages.width)
-    first, last, step = ((0, count // 2, 1), (count - 1, count // 2, -1), (count // 2, count // 2 + 1, 1))[part]
-    return np.arange(first, last, step)
+    matrices = [
+        stages.matrices[stages.offset[s] : stages.offset[s + 1]].reshape(stages.width[s], -1) for s in range(count)
+    ]
+    for s in [*range(count // 2), *range(count - 1, count // 2 - 1, -1)]:
+        for neighbour in (s - 1, s + 1):
+            if not _comes_before.py_func(neighbour, s, count):
+                continue
+            own, other, value = _joint.py_func(stages, s, neighbour)
+            if len(value) <= _SPARSE_JOINT * stages.width[s]:
+                _take_in(stages, s, neighbour)
+                continue
+            shape, inverse = (stages.width[s], stages.width[neighbour]), np.tril(matrices[neighbour])
+            flat = (own - stages.edge[s]) * shape[1] + other - stages.edge[neighbour]
+            joint = np.bincount(flat, value, shape[0] * shape[1]).reshape(shape)
+            matrices[s] -= joint @ (inverse + np.tril(inverse, -1).T) @ joint.T
+        yield matrices[s], int(stages.edge[s + 1] - stages.edge[s])
 
 
-@kernel
-def _eliminate(first: int, last: int, stages: Stages, definite: Bools) -> None:
-    for part in range(first, last):
-        for s in _run(stages, part):
-            if definite[part]:
-                definite[part] = dense.invert(_schur_complement(stages, s), stages.edge[s + 1] - stages.edge[s])
+@lean_subroutine
+def _comes_before(neighbour: int, s: int, count: int) -> bool:
+    return 0 <= neighbour < count and abs(neighbour - count // 2) > abs(s - count // 2)
 
 
-@kernel
+@lean_subroutine
+def _run(count: int, part: int) -> tuple[int, int, int]:
+    """The range of the stages before the middle one, of those after it from the end, or of the middle one."""
+    return ((0, count // 2, 1), (count - 1, count // 2, -1), (count // 2, count // 2 + 1, 1))[part]
+
+
+@inlined
 def _matrix(stages: Stages, s: int) -> Floats:
     return stages.matrices[stages.offset[s] : stages.offset[s + 1]].reshape(stages.width[s], stages.width[s])
 
 
-@kernel
+@inlined
 def _joint(stages: Stages, s: int, neighbour: int) -> tuple[Ints, Ints, Floats]:
     """The entries between two stages: rows of s, rows of its neighbour, and values."""
     entries = slice(stages.between[max(s, neighbour)], stages.between[max(s, neighbour) + 1])
@@ -75,69 +98,53 @@ def _joint(stages: Stages, s: int, neighbour: int) -> tuple[Ints, Ints, Floats]:
     return (later, earlier, value) if s > neighbour else (earlier, later, value)
 
 
-@kernel
-def _schur_complement(stages: Stages, s: int) -> Floats:
-    """Stage s's matrix, after taking in the neighbours that are further from the middle."""
-    matrix, count = _matrix(stages, s), len(stages.width)
-    for neighbour in (s - 1, s + 1):
-        if 0 <= neighbour < count and abs(neighbour - count // 2) > abs(s - count // 2):
-            own, other, value = _joint(stages, s, neighbour)
-            _subtract_congruence(
-                matrix, _matrix(stages, neighbour), own - stages.edge[s], other - stages.edge[neighbour], value
-            )
-    return matrix
+@lean_kernel
+def _eliminate(first: int, last: int, stages: Stages, work: Floats, definite: Bools) -> None:
+    for part in range(first, last):
+        for s in range(*_run(len(stages.width), part)):
+            if definite[part]:
+                for neighbour in range(s - 1, s + 2, 2):
+                    if _comes_before(neighbour, s, len(stages.width)):
+                        _take_in(stages, s, neighbour)
+                definite[part] = dense.invert(_matrix(stages, s), stages.edge[s + 1] - stages.edge[s], work[part % 2])
 
 
-@kernel
-def _subtract_congruence(matrix: Floats, inverse: Floats, own: Ints, other: Ints, value: Floats) -> None:
-    """matrix −= E·inverse·Eᵀ, for the entries E[own, other] = value."""
-    if len(value) <= 4 * len(matrix):
-        for e in range(len(value)):
-            for f in range(e + 1):
-                term = (
-                    value[e]
-                    * value[f]
-                    * inverse[np.uint64(max(other[e], other[f])), np.uint64(min(other[e], other[f]))]
-                )
-                twice = 2.0 if own[e] == own[f] and e != f else 1.0
-                matrix[np.uint64(max(own[e], own[f])), np.uint64(min(own[e], own[f]))] -= twice * term
-        return
-    joint, symmetric = np.zeros((len(matrix), len(inverse))), np.empty_like(inverse)
+@lean_kernel
+def _take_in(stages: Stages, s: int, neighbour: int) -> None:
+    """Subtract E·inverse·Eᵀ from stage s, for the entries E that join it to a neighbour that has been inverted."""
+    (own, other, value), matrix, inverse = _joint(stages, s, neighbour), _matrix(stages, s), _matrix(stages, neighbour)
+    here, there = stages.edge[s], stages.edge[neighbour]
     for e in range(len(value)):
-        joint[own[e], other[e]] += value[e]
-    for i in range(len(inverse)):
-        for j in range(i + 1):
-            symmetric[i, j] = symmetric[j, i] = inverse[i, j]
-    update = joint @ symmetric @ joint.T
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            matrix[i, j] -= update[i, j]
+        for f in range(e + 1):
+            entry = inverse[np.uint64(max(other[e], other[f]) - there), np.uint64(min(other[e], other[f]) - there)]
+            term = value[e] * value[f] * entry * (2.0 if own[e] == own[f] and e != f else 1.0)
+            matrix[np.uint64(max(own[e], own[f]) - here), np.uint64(min(own[e], own[f]) - here)] -= term
 
 
-@kernel
-def solve(stages: Stages, rhs: Floats) -> Floats:
-    """Overwrites the right side."""
-    x, middle = np.empty_like(rhs), len(stages.width) // 2
-    if len(rhs):
-        for part in range(2):
-            for s in _run(stages, part):
-                _solve_stage(stages, s, rhs, x)
-                _carry(stages, s + 1 - 2 * part, s, rhs, x)
-        _solve_stage(stages, middle, rhs, x)
-        for part in range(2):
-            for s in _run(stages, part)[::-1]:
-                _carry(stages, s, s + 1 - 2 * part, rhs, x)
-                _solve_stage(stages, s, rhs, x)
-    return x
+@lean_subroutine
+def solve(stages: Stages, rhs: Floats, x: Floats) -> None:
+    """Inwards to the middle stage, and out again. Overwrites the right side."""
+    count = len(stages.width)
+    for part in range(3):
+        first, last, step = _run(count, part)
+        for s in range(first, last, step):
+            _solve_stage(stages, s, rhs, x)
+            if part < 2:
+                _carry(stages, s + step, s, rhs, x)
+    for part in range(2):
+        first, last, step = _run(count, part)
+        for s in range(last - step, first - step, -step):
+            _carry(stages, s, s + step, rhs, x)
+            _solve_stage(stages, s, rhs, x)
 
 
-@kernel
+@lean_subroutine
 def _solve_stage(stages: Stages, s: int, rhs: Floats, x: Floats) -> None:
     rows = slice(stages.edge[s], stages.edge[s + 1])
     dense.multiply(_matrix(stages, s), rhs[rows], x[rows])
 
 
-@kernel
+@lean_subroutine
 def _carry(stages: Stages, s: int, neighbour: int, rhs: Floats, x: Floats) -> None:
     own, other, value = _joint(stages, s, neighbour)
     for e in range(len(value)):

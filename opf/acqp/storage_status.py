@@ -13,7 +13,8 @@ from opf.acqp.model import Model
 
 _BAR = 1e4  # in typical prices, as the next
 _NEGATIVE_PRICE = -1e-3
-_NEGLIGIBLE_PU = 5e-7  # overlap that `without_overlap` can take out within the tolerance on energy
+# `without_overlap` may take out an overlap that wastes no more than this energy, up to a power that is still round-off.
+_NEGLIGIBLE_ENERGY_PU, _NEGLIGIBLE_POWER_PU = 5e-7, (5e-7, 1e-5)
 _MOST_PASSES = 3
 # A status waits until the barrier is low enough to show the direction; less long where it will upset the optimum.
 _BARRIER_WHEN_FREE, _BARRIER_WHEN_PAYING = 1e-6, 1e-3
@@ -28,11 +29,16 @@ class StorageStatus:
         # Each direction's column holds its bus's balance row first, and its energy row next.
         self._balance_row = columns.row[columns.start[pairs[:, 0]]]
         self._energy_per_unit = abs(columns.value[columns.start[pairs] + 1])
+        waste = abs(self._energy_per_unit[:, 1] - self._energy_per_unit[:, 0])
+        self._negligible = np.clip(_NEGLIGIBLE_ENERGY_PU / waste, *_NEGLIGIBLE_POWER_PU)
         self._has_paid = np.zeros(len(pairs), bool)  # doing both has been seen to pay
         self._passes = 0
 
     def settled(self, u: Floats) -> bool:
-        return not (u[self._pairs].min(axis=1) > _NEGLIGIBLE_PU).any()
+        return not (self._overlap(u) > self._negligible).any()
+
+    def _overlap(self, u: Floats) -> Floats:
+        return np.minimum(*u[self._pairs].T)
 
     def assign(self, point: Iterate, final: bool) -> float | None:
         """Give a status to each unit that overlaps by more than the barrier explains.
@@ -42,12 +48,14 @@ class StorageStatus:
         barrier = point.barrier
         if not len(self._pairs) or barrier > _BARRIER_WHEN_PAYING:
             return None
-        power, price = point.u[self._pairs], point.y[self._balance_row]
-        overlap = power.min(axis=1)
+        price = point.y[self._balance_row]
+        if barrier > _BARRIER_WHEN_FREE and price.min() >= _NEGATIVE_PRICE:
+            return None
+        overlap = self._overlap(point.u)
         paying = price < _NEGATIVE_PRICE - 10 * barrier / self._rating  # beyond the barrier's own effect on a price
-        free = overlap > (_NEGLIGIBLE_PU if final else max(100 * barrier, _NEGLIGIBLE_PU))
-        chosen = (paying | (free & (barrier <= _BARRIER_WHEN_FREE))) & ~self._model.penalty[self._pairs].any(axis=1)
-        if not chosen.any():
+        free = overlap > (self._negligible if final else np.maximum(100 * barrier, self._negligible))
+        chosen = paying | (free & (barrier <= _BARRIER_WHEN_FREE))
+        if not chosen.any() or not (chosen := chosen & ~self._model.penalty[self._pairs].any(axis=1)).any():
             return None
         self._has_paid |= chosen & (price < _NEGATIVE_PRICE)
         self._follow_net_energy(point, chosen)
@@ -74,6 +82,8 @@ class StorageStatus:
         At a zero price the status cost nothing to take, and the multiplier of an idle unit is not to be believed.
         """
         barred = self._model.penalty[self._pairs] > 0
+        if not barred.any():
+            return False
         gain = np.where(barred, _BAR - slope[self._pairs], 0).max(axis=1) * self._rating
         idle = point.u[self._pairs].max(axis=1) < 1e-3 * self._rating
         self._has_paid |= point.y[self._balance_row] < _NEGATIVE_PRICE
@@ -89,7 +99,7 @@ class StorageStatus:
     def without_overlap(self, u: Floats) -> Floats:
         """Net out what an interior point leaves of the idle direction. The power at the bus is unchanged."""
         u = u.copy()
-        u[self._pairs] -= u[self._pairs].min(axis=1, keepdims=True)
+        u[self._pairs] -= self._overlap(u)[:, None]
         return u
 
 

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.compiling import kernel
+from grid.compiling import lean_kernel
 from opf.acqp import derivatives
 from opf.acqp.columns import Columns
-from opf.acqp.grids import Grids
+from opf.acqp.memory import aligned
 from opf.acqp.model import Evaluation, Model
+from opf.acqp.quads import load_halves, plus, product, store_halves, transposed_product
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Subproblem:
     model: Model
     origin: Floats
@@ -33,23 +34,22 @@ class Subproblem:
         """H·d + Jᵀ·y and J·d, with `diagonal` in place of H's diagonal part."""
         model = self.model
         top, bottom = np.empty(len(d)), np.zeros(len(y))
-        states = [model.state(vector) for vector in (d, y, top, bottom)]
-        model.spread(_multiply_networks, model.grids, self.nodes, self.branches, *states)
-        ties = model.state_entries
-        _multiply_rest(
-            model.grids, self.columns, model.limits, self.limit_gradients, *ties, diagonal, d, y, top, bottom
+        model.spread(
+            _multiply_networks, model.grids.near, model.grids.far, self.nodes, self.branches, d, y, top, bottom
         )
+        limits = model.limit_states, self.limit_gradients
+        _multiply_rest(*self.columns, *limits, *model.state_entries, diagonal, d, y, top, bottom)
         return top, bottom
 
 
 def linearise(model: Model, u: Floats, at: Evaluation, multipliers: Floats) -> Subproblem:
     """H is the Lagrangian's Hessian at `multipliers`. Zeros leave the cost's curvature alone, as in the papers."""
     grids, state = model.grids, model.state(u)
-    nodes, branches = np.empty((model.blocks, model.nodes, 4, 4)), np.empty((*at.mutual.shape, 4, 4))
+    nodes, branches = aligned(model.blocks, model.nodes, 4, 4), aligned(*at.mutual.shape, 4, 4)
     model.spread(derivatives.linearise_balance, grids, state, at.mutual, model.state(multipliers), nodes, branches)
-    limit_gradients = derivatives.linearise_limits(
-        grids, state, at.mutual, model.limits, multipliers[model.first_limit :], nodes, branches
-    )
+    limit_gradients, prices = np.empty((len(model.limits), 4)), multipliers[model.first_limit :]
+    found = nodes, branches, limit_gradients, np.empty((2, 4))
+    derivatives.linearise_limits(grids, state, at.mutual, model.limits, prices, *found)
     objective, gradient, curvature = model.objective(u)
     products = model.program.products
     if len(products.row):
@@ -73,11 +73,12 @@ def linearise(model: Model, u: Floats, at: Evaluation, multipliers: Floats) -> S
     )
 
 
-@kernel
+@lean_kernel
 def _multiply_networks(
     first: int,
     last: int,
-    grids: Grids,
+    near: Ints,
+    far: Ints,
     nodes: Floats,
     branches: Floats,
     d: Floats,
@@ -85,34 +86,26 @@ def _multiply_networks(
     top: Floats,
     bottom: Floats,
 ) -> None:
-    x, product = np.empty((d.shape[1], 4)), np.empty((d.shape[1], 4))
     for b in range(first, last):
-        node, branch = nodes[b], branches[b]
-        for j in range(len(x)):
-            x0, x1, x2, x3 = d[b, j, 0], d[b, j, 1], y[b, j, 0], y[b, j, 1]
-            x[j, 0], x[j, 1], x[j, 2], x[j, 3] = x0, x1, x2, x3
-            for r in range(4):
-                product[j, r] = node[j, r, 0] * x0 + node[j, r, 1] * x1 + node[j, r, 2] * x2 + node[j, r, 3] * x3
+        node, branch, origin = nodes[b], branches[b], 2 * b * nodes.shape[1]
+        for j in range(len(node)):
+            store_halves(top, bottom, origin + 2 * j, product(node, j, load_halves(d, y, origin + 2 * j)))
         for k in range(len(branch)):
-            n, f = np.uint64(grids.near[k]), np.uint64(grids.far[k])
-            n0, n1, n2, n3, f0, f1, f2, f3 = x[n, 0], x[n, 1], x[n, 2], x[n, 3], x[f, 0], x[f, 1], x[f, 2], x[f, 3]
-            for r in range(4):
-                product[n, r] += (
-                    branch[k, r, 0] * f0 + branch[k, r, 1] * f1 + branch[k, r, 2] * f2 + branch[k, r, 3] * f3
-                )
-                product[f, r] += (
-                    branch[k, 0, r] * n0 + branch[k, 1, r] * n1 + branch[k, 2, r] * n2 + branch[k, 3, r] * n3
-                )
-        for j in range(len(x)):
-            top[b, j, 0], top[b, j, 1] = product[j, 0], product[j, 1]
-            bottom[b, j, 0], bottom[b, j, 1] = product[j, 2], product[j, 3]
+            n, f = origin + 2 * near[k], origin + 2 * far[k]
+            to_near, to_far = (
+                product(branch, k, load_halves(d, y, f)),
+                transposed_product(branch, k, load_halves(d, y, n)),
+            )
+            store_halves(top, bottom, n, plus(load_halves(top, bottom, n), to_near))
+            store_halves(top, bottom, f, plus(load_halves(top, bottom, f), to_far))
 
 
-@kernel
+@lean_kernel
 def _multiply_rest(
-    grids: Grids,
-    columns: Columns,
-    limits: Ints,
+    start: Ints,
+    row: Ints,
+    value: Floats,
+    limit_states: Ints,
     limit_gradients: Floats,
     tie_row: Ints,
     tie_state: Ints,
@@ -123,22 +116,20 @@ def _multiply_rest(
     top: Floats,
     bottom: Floats,
 ) -> None:
-    nodes, states = len(grids.start) - 1, len(d) - len(columns.start) + 1
+    states = len(d) - len(start) + 1
     for i in range(states):
         top[i] += diagonal[i] * d[i]
-    for i in range(np.uint64(len(d) - states)):
-        place = np.uint64(states) + i
-        total = diagonal[place] * d[place]
-        for e in range(np.uint64(columns.start[i]), np.uint64(columns.start[i + np.uint64(1)])):
-            row = np.uint64(columns.row[e])
-            total += columns.value[e] * y[row]
-            bottom[row] += columns.value[e] * d[place]
+    for i in range(len(d) - states):
+        place = np.uint64(states + i)
+        total, step = diagonal[place] * d[place], d[place]
+        for e in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+            total += value[e] * y[np.uint64(row[e])]
+            bottom[np.uint64(row[e])] += value[e] * step
         top[place] = total
-    for i in range(len(limits)):
-        own = len(y) - len(limits) + i
+    for i in range(len(limit_states)):
+        own = len(y) - len(limit_states) + i
         for c in range(4):
-            node = grids.near[limits[i, 1]] if c < 2 else grids.far[limits[i, 1]]
-            state = 2 * (limits[i, 0] * nodes + node) + (c & 1)
+            state = limit_states[i, c >> 1] + (c & 1)
             top[state] += limit_gradients[i, c] * y[own]
             bottom[own] += limit_gradients[i, c] * d[state]
     for e in range(len(tie_row)):

@@ -18,6 +18,7 @@ from opf.program import Program
 Spread = Callable[..., None]
 
 _LEAST_BUSES_PER_THREAD = 1500  # below this, waking a thread costs more than it saves
+_SMALL = 4000  # buses and variables, whose vectors are too short for BLAS to use its own threads on
 
 
 def default_threads() -> int:
@@ -35,6 +36,9 @@ def _libraries() -> ThreadpoolController:
 def across_blocks(program: Program, threads: int | None) -> Iterator[Spread]:
     blocks, buses = program.load.shape
     count = max(min(threads or default_threads(), blocks, blocks * buses // _LEAST_BUSES_PER_THREAD), 1)
+    if program.load.size + len(program.lower) < _SMALL and count == 1:
+        yield lambda kernel, *arguments, items=blocks: kernel(0, items, *arguments)
+        return
     # BLAS threads spin after each call, on the cores that ours need next.
     with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
 

@@ -5,9 +5,9 @@ The radius bounds the change of every branch's angle, in radians, and of every v
 
 import numpy as np
 
-from grid.arrays import Floats
-from grid.compiling import kernel
-from opf.acqp.grids import Grids
+from grid.arrays import Floats, Ints
+from grid.compiling import lean_kernel
+from opf.acqp.bounds import mean_size
 from opf.acqp.iterate import Iterate
 from opf.acqp.model import Evaluation, Model
 
@@ -21,12 +21,12 @@ class TrustRegion:
         self.radius = _LARGEST_RADIUS
 
     def size(self, du: Floats) -> float:
-        return _size(self._model.grids, self._model.state(du))
+        return _size(self._model.grids.near, self._model.grids.far, self._model.state(du))
 
     def accepts(self, before: Iterate, before_at: Evaluation, after: Iterate, after_at: Evaluation) -> bool:
         """A filter: a step is refused if it makes both the mismatch and the barrier objective worse."""
-        mismatch = abs(after_at.mismatch).mean()
-        accepted = mismatch <= max(abs(before_at.mismatch).mean(), _HARMLESS_PU) or (
+        mismatch = mean_size(after_at.mismatch)
+        accepted = mismatch <= max(mean_size(before_at.mismatch), _HARMLESS_PU) or (
             np.isfinite(mismatch) and self._merit(after, after.barrier) < self._merit(before, after.barrier)
         )
         if accepted:
@@ -39,12 +39,12 @@ class TrustRegion:
         return self._model.objective(point.u)[0] - barrier * float(np.log(point.gap).sum())
 
 
-@kernel
-def _size(grids: Grids, change: Floats) -> float:
+@lean_kernel
+def _size(near: Ints, far: Ints, change: Floats) -> float:
     size = 0.0
     for b in range(len(change)):
-        for k in range(len(grids.near)):
-            size = max(size, abs(change[b, grids.near[k], 0] - change[b, grids.far[k], 0]))
+        for k in range(len(near)):
+            size = max(size, abs(change[b, np.uint64(near[k]), 0] - change[b, np.uint64(far[k]), 0]))
         for j in range(change.shape[1]):
             size = max(size, abs(change[b, j, 1]) / 2)
     return size

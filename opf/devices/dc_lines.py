@@ -40,6 +40,8 @@ class DcLineKind(DeviceKind):
 
     def excesses(self, dispatch: Dispatch) -> Values:
         lines, p = self.lines, dispatch.p_mw
+        if not len(lines):
+            return {}
         lost = (1 - lines.loss_factor) * p[:, lines.sending] + p[:, lines.receiving] + lines.loss_mw
         return {"transfer": abs(lost) * self.running}
 

@@ -97,6 +97,8 @@ class GeneratorKind(DeviceKind):
         else:
             output = builder.add_quantity(self.running, lower, upper, **at_bus)
         layout.quantities[name] = output
+        if self.problem.ramps is None:
+            return
         can_bind = move + ROUNDING_MW < self.base * np.maximum(upper - lower[origin], upper[origin] - lower)
         if can_bind.any():
             terms = [(1.0, output), (-1.0, output[origin])]
@@ -151,7 +153,7 @@ class GeneratorKind(DeviceKind):
 
         def fuel(p_mw: Floats) -> Floats:
             outputs = {"p_mw": p_mw, "q_mvar": dispatch.q_mvar}
-            return np.sum([curve(outputs[name]) * self.running for name, curve in self.curves.items()], axis=0)
+            return sum(curve(outputs[name]) for name, curve in self.curves.items()) * self.running
 
         surplus, shortage = dispatch.surplus_mw, self.problem.shortage
         reserve = dispatch.get("reserve_cost_per_h", 0.0) + np.zeros(surplus.shape)
@@ -166,7 +168,8 @@ class GeneratorKind(DeviceKind):
             output = dispatch[name]
             beyond = outside(output, limits.lower, limits.upper)
             found[f"{words} power limit"] = np.where(self.running, beyond, abs(output))
-            found[f"{words} ramp limit"] = abs(output - output[limits.origin]) - limits.move
+            if self.problem.ramps is not None:
+                found[f"{words} ramp limit"] = abs(output - output[limits.origin]) - limits.move
         return found
 
     def soft_violations(self, dispatch: Dispatch, tolerance_pu: float) -> tuple[list[Violation], float]:

@@ -82,7 +82,7 @@ class DeviceKind:
     @cached_property
     def energised(self) -> Bools:
         """(steps, devices)."""
-        return np.array([network.islands.energised[self.bus] for network in self.problem.networks])
+        return self.problem.energised[:, self.bus]
 
     def label(self, device: int) -> str:
         """What a message calls one device."""

@@ -45,7 +45,7 @@ class StorageKind(InverterKind):
     def _least_mwh(self, charge_mw: Floats | float) -> Floats:
         """(steps, units) the least energy allowed, or as much of it as this charging power can keep in store."""
         units, energy = self.units, self.initial_mwh
-        least = np.tile(units.least_mwh, (self.problem.steps, 1))
+        least = units.least_mwh + np.zeros(self.usable.shape)
         if least.any():
             for step, gain in enumerate(units.energy_gain(charge_mw, 0.0, self.hours) + self.hours * self.inflow_mw):
                 energy = np.minimum(self.kept[step] * energy + gain, units.most_mwh)
@@ -104,7 +104,7 @@ class StorageKind(InverterKind):
         charge, discharge, energy = dispatch.charge_mw, dispatch.discharge_mw, dispatch.energy_mwh
         most_charge = self.usable * self.units.most_charge_mw
         most_discharge = self.usable * self.units.most_discharge_mw
-        spill, before = dispatch.get("spill_mw", 0.0), np.vstack([self.initial_mwh, energy[:-1]])
+        spill, before = dispatch.get("spill_mw", 0.0), np.concatenate([self.initial_mwh[None], energy[:-1]])
         return self.rating_excess(dispatch, self.usable) | {
             "power limit": np.maximum(outside(charge, 0, most_charge), outside(discharge, 0, most_discharge)),
             "charging while discharging": np.minimum(charge, discharge),

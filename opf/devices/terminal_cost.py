@@ -1,11 +1,12 @@
 """The cost that a horizon's terminal terms put on stored energy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.costs import Costs
+from grid.limits import within
 from opf.model.problem import GAMMA_UNIT_MWH, HorizonProblem
 from opf.program.builder import ProgramBuilder
 
@@ -26,7 +27,7 @@ class TerminalCost:
     price_above: Floats | float = 0.0
 
     def __call__(self, energy_mwh: Floats) -> float:
-        beyond = energy_mwh - np.clip(energy_mwh, self.low, self.high)
+        beyond = energy_mwh - within(energy_mwh, self.low, self.high)
         lines = np.where(beyond < 0, -self.price_below, self.price_above) * beyond
         return float((self.curve(energy_mwh - beyond) + lines).sum())
 
@@ -45,14 +46,14 @@ def terminal_cost(problem: HorizonProblem, least_mwh: Floats, floor_mwh: Floats)
 
     `least_mwh` is such a hard term, and `floor_mwh` is a limit in any case. Both are (steps, units).
     """
-    units, full = problem.storage, np.zeros_like(least_mwh) + problem.storage.most_mwh
+    units, full = problem.storage, np.zeros(least_mwh.shape) + problem.storage.most_mwh
     lower, upper, curve = _stated_terms(problem, least_mwh.copy(), full.copy())
     if problem.shortage is None:
         return TerminalCost(lower, upper, curve, lower, upper)
     share = _STEEPEST * units.discharge_efficiency
     below = share * np.maximum(problem.shortage.lost_load_price - units.cycling_cost_per_mwh, 0)
     above = share * problem.shortage.surplus_price
-    low, high = (np.clip(curve.where_slope_is(slope), lower, upper) for slope in (-below, above))
+    low, high = within(curve.where_slope_is(np.array([[-below], [above]])), lower, upper)
     return TerminalCost(floor_mwh, full, curve, low, high, below, above)
 
 
@@ -75,13 +76,13 @@ def _stated_terms(problem: HorizonProblem, lower: Floats, upper: Floats) -> tupl
     terminal, capacity = problem.terminal, problem.storage.energy_mwh
     polynomial = np.zeros((*lower.shape, 3))
     target, weight = _target_mwh(problem), terminal.gamma / GAMMA_UNIT_MWH**2
-    polynomial[-1] = weight * np.stack([target**2, -2 * target, np.ones_like(target)], axis=-1)
+    polynomial[-1, :, 0], polynomial[-1, :, 1], polynomial[-1, :, 2] = weight * target**2, -2 * weight * target, weight
     kinks, jumps = np.zeros((2, *lower.shape, 2 * len(terminal.goals)))
     for index, goal in enumerate(terminal.goals):
         step = goal.step
         hard_low, hard_high = np.isinf(goal.shortfall_price), np.isinf(goal.excess_price)
-        lower[step] = np.where(hard_low, np.clip(goal.lower_mwh, lower[step], upper[step]), lower[step])
-        upper[step] = np.where(hard_high, np.clip(goal.upper_mwh, lower[step], upper[step]), upper[step])
+        lower[step] = np.where(hard_low, within(goal.lower_mwh, lower[step], upper[step]), lower[step])
+        upper[step] = np.where(hard_high, within(goal.upper_mwh, lower[step], upper[step]), upper[step])
         shortfall, excess = np.where(hard_low, 0, goal.shortfall_price), np.where(hard_high, 0, goal.excess_price)
         low, high = np.maximum(goal.lower_mwh, 0), np.minimum(goal.upper_mwh, capacity)
         polynomial[step, :, 0] += shortfall * low
@@ -90,10 +91,11 @@ def _stated_terms(problem: HorizonProblem, lower: Floats, upper: Floats) -> tupl
         kinks[step, :, 2 * index], kinks[step, :, 2 * index + 1] = low, high
         jumps[step, :, 2 * index] = shortfall + one_kink * excess
         jumps[step, :, 2 * index + 1] = ~one_kink * excess
-    if (jumps < -1e-9).any():
+    if terminal.goals and jumps.min(initial=0) < -1e-9:
         raise ValueError(
             "an energy goal's prices are not convex: energy above its level earns more than it saves below"
         )
-    order = np.argsort(kinks, axis=-1)
-    kinks, jumps = np.take_along_axis(kinks, order, -1), np.take_along_axis(np.maximum(jumps, 0), order, -1)
-    return lower, upper, replace(Costs.smooth(polynomial), kinks=kinks, jumps=jumps)
+    if terminal.goals and (kinks[..., 1:] < kinks[..., :-1]).any():
+        order = np.argsort(kinks, axis=-1)
+        kinks, jumps = np.take_along_axis(kinks, order, -1), np.take_along_axis(jumps, order, -1)
+    return lower, upper, Costs(polynomial, kinks, np.maximum(jumps, 0))

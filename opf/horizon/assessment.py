@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.flows import bus_outflow_mva
+from grid.flows import branch_flows_mva, bus_outflow_mva
 from grid.limits import limit_excesses
 from grid.messages import joined
 from grid.network import Network
@@ -23,7 +23,8 @@ def assess(
     problem: HorizonProblem, dispatch: Dispatch, prices: Prices, options: SolveOptions, claim: Status, message: str = ""
 ) -> Solution:
     """A solution whose status is the method's claim only if the dispatch bears it out."""
-    dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.priced(prices)))
+    if priced := from_each_kind(problem, lambda kind: kind.priced(prices)):
+        dispatch = dispatch.changed(**priced)
     found = residuals(problem, dispatch)
     feasible = found.balance_pu <= options.balance_tolerance_pu and found.limits_pu <= options.limit_tolerance_pu
     if not feasible and claim in ("ok", "feasible"):
@@ -53,10 +54,11 @@ def residuals(problem: HorizonProblem, dispatch: Dispatch) -> Residuals:
     excesses, base = _network_excesses(problem, dispatch), problem.network.base_mva
     for kind in devices_of(problem):
         excesses += [(name, kind.label, excess / base) for name, excess in kind.excesses(dispatch).items()]
-    largest = np.nan_to_num([excess.max(initial=0) for *_, excess in excesses], nan=np.inf, posinf=np.inf)
+    largest = np.array([np.maximum.reduce(excess, None, initial=0) if excess.size else 0 for *_, excess in excesses])
+    largest[np.isnan(largest)] = np.inf
     (name, label, excess), worst = excesses[largest.argmax()], ""
     if largest.max() > 0:
-        step, index = np.unravel_index(np.argmax(excess), excess.shape)
+        step, index = divmod(int(excess.argmax()), excess.shape[1])
         worst = f"{name} at {label(int(index))}, step {step}, by {largest.max():.2g} p.u."
     return Residuals(float(largest[0]), float(largest[1:].max()), worst)
 
@@ -68,13 +70,16 @@ def _network_excesses(problem: HorizonProblem, dispatch: Dispatch) -> list[Exces
     rating, angle = np.empty((2, problem.steps, len(first.branches)))
     for network, steps in _steps_by_network(problem).items():
         voltage = dispatch.voltage_pu[steps]
-        balance[steps] = abs(bus_outflow_mva(network, voltage) - supply[steps]) / network.base_mva
-        beyond = limit_excesses(network if problem.soft is None else outer_network(network), voltage)
+        flows = branch_flows_mva(network, voltage)
+        balance[steps] = abs(bus_outflow_mva(network, voltage, flows) - supply[steps]) / network.base_mva
+        beyond = limit_excesses(network if problem.soft is None else outer_network(network), voltage, flows)
         magnitude[steps], rating[steps], angle[steps] = beyond.voltage_pu, beyond.rating_pu, beyond.angle_rad
     bus, branch = (lambda at: f"bus {first.buses.number[at]}"), (lambda at: f"branch {at + 1}")
     at_buses: list[Excess] = [("power balance", bus, balance), ("voltage limit", bus, magnitude)]
     return [*at_buses, ("rating", branch, rating), ("angle limit", branch, angle)]
 
 
-def _steps_by_network(problem: HorizonProblem) -> dict[Network, Ints]:
+def _steps_by_network(problem: HorizonProblem) -> dict[Network, Ints | slice]:
+    if len(set(problem.networks)) == 1:
+        return {problem.network: slice(None)}
     return {network: np.flatnonzero([n is network for n in problem.networks]) for network in set(problem.networks)}

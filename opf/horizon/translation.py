@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Floats, Ints
 from opf.devices import from_each_kind
 from opf.devices.kind import Layout
 from opf.model.problem import HorizonProblem
@@ -14,17 +14,13 @@ def read_dispatch(problem: HorizonProblem, layout: Layout, point: Point) -> Disp
     x = point.x * problem.network.base_mva
     quantities = {name: total(x, columns) for name, columns in layout.quantities.items()}
     quantities |= from_each_kind(problem, lambda kind: kind.read(quantities))
-    return Dispatch.of(voltage_pu=point.voltage[: problem.steps] * _energised(problem), **quantities)
-
-
-def _energised(problem: HorizonProblem) -> Bools:
-    return np.array([network.islands.energised for network in problem.networks])
+    return Dispatch.of(voltage_pu=point.voltage[: problem.steps] * problem.energised, **quantities)
 
 
 def with_dead_buses_priced(problem: HorizonProblem, prices: Floats) -> Floats:
     """(steps, buses) $/MWh. One more MW of load at a blacked-out bus is one more MW lost."""
     lost_load_price = 0.0 if problem.shortage is None else problem.shortage.lost_load_price
-    return np.where(_energised(problem), prices, lost_load_price * problem.network.buses.in_service)
+    return np.where(problem.energised, prices, lost_load_price * problem.network.buses.in_service)
 
 
 def read_prices(problem: HorizonProblem, layout: Layout, point: Point) -> Prices:
@@ -53,23 +49,23 @@ def shadow_prices(problem: HorizonProblem, prices: Prices) -> Floats:
 
 def spread(program: Program, x: Floats, quantity: Ints, values: Floats) -> None:
     """Set a quantity in x, filling its segments in order and within their bounds."""
-    remaining = np.array(values, float)
-    for columns in np.moveaxis(quantity, -1, 0):
-        present = columns >= 0
-        used = columns[present]
-        x[used] = np.clip(remaining[present], program.lower[used], program.upper[used])
-        remaining[present] -= x[used]
+    for segment in range(quantity.shape[-1]):
+        present = quantity[..., segment] >= 0
+        used = quantity[..., segment][present]
+        x[used] = np.minimum(np.maximum(values[present], program.lower[used]), program.upper[used])
+        if segment + 1 < quantity.shape[-1]:
+            values = np.array(values, float)
+            values[present] -= x[used]
 
 
 def write_point(problem: HorizonProblem, program: Program, layout: Layout, guess: Guess) -> Point:
     """The point nearest to a guess. Blocks after the horizon's own start as copies of its first step."""
     dispatch, prices, base = guess.dispatch, guess.prices, problem.network.base_mva
-    x = np.clip(0.0, program.lower, program.upper)
+    x = np.minimum(np.maximum(0.0, program.lower), program.upper)
     for name in layout.quantities.keys() & dispatch.named().keys():
         spread(program, x, layout[name], dispatch[name].real / base)
     if len(slacks := program.limit_slacks):
-        limits = program.links[program.links[:, slacks].tocsc().indices]
-        x[slacks] = np.clip(limits @ x, program.lower[slacks], program.upper[slacks])
+        x[slacks] = np.clip((program.links @ x)[program.row_of(slacks)], program.lower[slacks], program.upper[slacks])
     extra = len(program.networks) - problem.steps
     voltage = np.concatenate([dispatch.voltage_pu, np.repeat(dispatch.voltage_pu[:1], extra, axis=0)])
     voltage = np.where(voltage == 0, 1, voltage)

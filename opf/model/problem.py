@@ -100,6 +100,11 @@ class HorizonProblem(Named):
         return self.costs or Costs.stack([network.generators.costs for network in self.networks])
 
     @property
+    def energised(self) -> Bools:
+        """(steps, buses)."""
+        return np.array([network.islands.energised for network in self.networks])
+
+    @property
     def edges_h(self) -> Floats:
         return self.start_h + np.append(0.0, np.cumsum(self.step_h))
 

@@ -114,6 +114,12 @@ class Program:
             value = (value + coefficient) * x
         return self.constant + float(value.sum())
 
+    def row_of(self, slacks: Ints) -> Ints:
+        """The link of each of these variables, which are in one link each."""
+        row = np.zeros(len(self.lower), int)
+        row[self.links.indices] = entry_rows(self.links)
+        return row[slacks]
+
     def injection_matrix(self) -> csr_array:
         """Complex, (blocks·buses, variables): maps x to the power injected at each bus of each block."""
         columns = np.flatnonzero(self.block >= 0)
@@ -135,4 +141,9 @@ class Point:
 
 def total(x: Floats, columns: Ints) -> Floats:
     """The value of quantities that are each a sum of variables. `columns` is (..., segments), with −1 for none."""
-    return np.append(x, 0.0)[columns].sum(axis=-1)
+    values = np.concatenate([x, [0.0]])[columns]
+    return values[..., 0] if columns.shape[-1] == 1 else values.sum(axis=-1)
+
+
+def entry_rows(matrix: csr_array) -> Ints:
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])

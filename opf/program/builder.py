@@ -4,6 +4,8 @@ A quantity is an array of column numbers, (..., segments), with −1 for none. I
 """
 
 from collections.abc import Sequence
+from copy import copy
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,33 +19,60 @@ Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments
 VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
 ProductTerm = tuple[Floats | float, Ints, Ints]  # coefficient, and two quantities of one segment each
 
+_SMALL = 20_000  # entries of a matrix whose pattern is worth keeping
+
 
 def earlier(quantity: Ints) -> Ints:
     """A (steps, ...) quantity as it was one step before. The first step has none."""
-    return np.concatenate([np.full_like(quantity[:1], -1), quantity[:-1]])
+    return np.concatenate([0 * quantity[:1] - 1, quantity[:-1]])
 
 
 class _Columns:
     """Parallel arrays that grow in pieces."""
 
     def __init__(self, *types: type) -> None:
-        self._pieces: list[list[Floats]] = [[np.zeros(0, kind)] for kind in types]
-        self.count = 0
+        self._types, self.count = types, 0
+        self._pieces: list[Floats] = []  # each is (arrays, elements)
 
     def add(self, keep: Bools, *values: Floats | complex) -> Ints:
         """Append the kept elements. Returns their positions, with −1 for the rest."""
-        for pieces, value in zip(self._pieces, values, strict=True):
-            spread = np.empty(keep.shape, pieces[0].dtype)
-            spread[...] = value
-            pieces.append(spread[keep])
-        positions = np.full(keep.shape, -1)
-        added = len(self._pieces[0][-1])
-        positions[keep] = np.arange(self.count, self.count + added)
+        first, added = self.count, np.count_nonzero(keep)
         self.count += added
+        if added:
+            piece = np.empty((len(values), *keep.shape))
+            for index, value in enumerate(values):
+                piece[index] = value
+            piece = piece.reshape(len(values), -1)
+            self._pieces.append(piece if added == keep.size else piece.compress(keep.ravel(), axis=1))
+        if added == keep.size:
+            return np.arange(first, self.count).reshape(keep.shape)
+        positions = np.full(keep.shape, -1)
+        positions[keep] = np.arange(first, self.count)
         return positions
 
     def arrays(self) -> list[Floats]:
-        return [np.concatenate(pieces) for pieces in self._pieces]
+        if not self._pieces:
+            return [np.zeros(0, kind) for kind in self._types]
+        joined = np.concatenate(self._pieces, axis=1)
+        return [values.astype(kind) for values, kind in zip(joined, self._types, strict=True)]
+
+
+def _matrix(entries: _Columns, height: int, width: int) -> csr_array:
+    value, row, column = entries.arrays()
+    find = _pattern if len(row) < _SMALL else _pattern.__wrapped__
+    pattern, place = find(height, width, (row * width + column).tobytes())
+    matrix = copy(pattern)
+    matrix.indices, matrix.indptr = pattern.indices.copy(), pattern.indptr.copy()
+    matrix.data = np.bincount(place, value, len(pattern.data)).astype(float)
+    return matrix
+
+
+@lru_cache(maxsize=32)
+def _pattern(height: int, width: int, packed: bytes) -> tuple[csr_array, Ints]:
+    """A matrix with entries at these flat positions, and the place of each. scipy is slow to check a new matrix."""
+    flat, place = np.unique(np.frombuffer(packed, int), return_inverse=True)
+    row, column = np.divmod(flat, max(width, 1))
+    return csr_array((np.zeros(len(flat)), column, np.searchsorted(row, np.arange(height + 1))), (height, width)), place
 
 
 class ProgramBuilder:
@@ -52,7 +81,7 @@ class ProgramBuilder:
         self.easing: Easing | None = None
         self._networks: list[Network] = []
         self._loads: list[Complexes] = []
-        self._variables = _Columns(float, float, float, float, int, int, complex)
+        self._variables = _Columns(float, float, float, float, int, int, float, float)
         self._higher_costs: list[tuple[Ints, Floats]] = []
         self._rows = _Columns(float, int)
         self._entries = _Columns(float, int, int)
@@ -80,7 +109,9 @@ class ProgramBuilder:
         injection: Complexes | complex = 0j,
     ) -> Ints:
         """One variable wherever `present`, at a linear price. The other arguments broadcast against `present`."""
-        return self._variables.add(present, lower, upper, price, 0.0, block, bus, injection)[..., None]
+        return self._variables.add(present, lower, upper, price, 0.0, block, bus, injection.real, injection.imag)[
+            ..., None
+        ]
 
     def add_priced_quantity(
         self,
@@ -94,30 +125,28 @@ class ProgramBuilder:
         injection: Complexes | complex = 0j,
     ) -> Ints:
         """A quantity with one variable between each two kinks of its cost. Convexity fills them in order."""
-        lower, upper = (np.broadcast_to(bound, present.shape)[..., None] for bound in (lower, upper))
-        kinks = np.clip(costs.kinks, lower, upper)
-        # A kink with no jump is no boundary: move it onto the next one.
-        kinks = np.minimum.accumulate(np.where(costs.jumps > 0, kinks, upper)[..., ::-1], axis=-1)[..., ::-1]
-        zero = np.zeros_like(lower)
-        origin, end = np.concatenate([zero, kinks], axis=-1), np.concatenate([kinks, upper], axis=-1)
-        width = np.subtract(end, origin, out=np.zeros_like(end), where=end != origin)
-        keep = present[..., None] & (width > 0)
-        keep[..., 0] = present
-        origin = np.where(keep, origin, 0)
         polynomial = costs.polynomial
-        risen = np.concatenate([zero, zero + np.cumsum(costs.jumps, axis=-1)], axis=-1)
-        columns = self._variables.add(
-            keep,
-            np.concatenate([lower, np.zeros_like(kinks)], axis=-1),
-            width,
-            polynomial[..., 1:2] + 2 * polynomial[..., 2:3] * origin + risen,
-            polynomial[..., 2:3],
-            np.asarray(block)[..., None],
-            np.asarray(bus)[..., None],
-            np.asarray(injection)[..., None],
-        )
-        passed = (costs.jumps * np.maximum(lower - costs.kinks, 0)).sum(axis=-1)
-        self.constant += float((polynomial[..., 0] + passed)[present].sum())
+        linear, quadratic, fixed = polynomial[..., 1], polynomial[..., 2], polynomial[..., 0] + np.zeros(present.shape)
+        site = block, bus, injection.real, injection.imag
+        if not np.count_nonzero(costs.jumps):
+            columns = self._variables.add(present, lower, upper, linear, quadratic, *site)[..., None]
+        else:
+            zero = np.zeros((*present.shape, 1))
+            lower, upper = (zero + np.asarray(bound)[..., None] for bound in (lower, upper))
+            kinks = np.minimum(np.maximum(costs.kinks, lower), upper)
+            # A kink with no jump is no boundary: move it onto the next one.
+            kinks = np.minimum.accumulate(np.where(costs.jumps > 0, kinks, upper)[..., ::-1], axis=-1)[..., ::-1]
+            origin, end = np.concatenate([zero, kinks], axis=-1), np.concatenate([kinks, upper], axis=-1)
+            width = np.subtract(end, origin, out=np.zeros(end.shape), where=end != origin)
+            keep = present[..., None] & (width > 0)
+            keep[..., 0] = present
+            risen = np.concatenate([zero, zero + costs.jumps.cumsum(axis=-1)], axis=-1)
+            price = linear[..., None] + 2 * quadratic[..., None] * np.where(keep, origin, 0) + risen
+            least = np.concatenate([lower, np.zeros(kinks.shape)], axis=-1)
+            by_segment = (np.asarray(values)[..., None] for values in (quadratic, *site))
+            columns = self._variables.add(keep, least, width, price, *by_segment)
+            fixed += (costs.jumps * np.maximum(lower - costs.kinks, 0)).sum(axis=-1)
+        self.constant += float(fixed[present].sum())
         if polynomial.shape[-1] > 3:
             higher = np.broadcast_to(polynomial[..., 3:], (*present.shape, polynomial.shape[-1] - 3))
             self._higher_costs.append((columns[..., 0][present], higher[present]))
@@ -126,7 +155,7 @@ class ProgramBuilder:
     def add_violation(self, present: Bools, price: RisingPrice, block: Ints | int = -1) -> Ints:
         """The amount by which a soft limit is broken."""
         columns = self._variables.add(
-            present, 0.0, np.inf, price.first, price.first / (2 * price.doubling), block, 0, 0j
+            present, 0.0, np.inf, price.first, price.first / (2 * price.doubling), block, 0, 0.0, 0.0
         )
         self._violations.add(present, columns)
         return columns[..., None]
@@ -176,7 +205,7 @@ class ProgramBuilder:
         self._circles.add(present, reactive[..., 0], first, second, radius)
 
     def build(self) -> Program:
-        lower, upper, linear, quadratic, block, bus, injection = self._variables.arrays()
+        lower, upper, linear, quadratic, block, bus, of_active, of_reactive = self._variables.arrays()
         cost = np.zeros((len(lower), 2 + max((higher.shape[1] for _, higher in self._higher_costs), default=0)))
         cost[:, 0], cost[:, 1] = linear, quadratic
         for columns, higher in self._higher_costs:
@@ -184,11 +213,6 @@ class ProgramBuilder:
         load = np.array(self._loads)
         rhs, stage = self._rows.arrays()
         reactive, *active, radius = self._circles.arrays()
-
-        def matrix(entries: _Columns, width: int) -> csr_array:
-            value, row, column = entries.arrays()
-            return csr_array((value, (row, column)), (len(rhs), width)) if len(row) else csr_array((len(rhs), width))
-
         return Program(
             networks=tuple(self._networks),
             load=load,
@@ -198,15 +222,15 @@ class ProgramBuilder:
             constant=self.constant,
             block=block,
             bus=bus,
-            injection=injection,
-            links=matrix(self._entries, len(lower)),
-            voltage_links=matrix(self._voltage_entries, load.size),
+            injection=of_active + 1j * of_reactive,
+            links=_matrix(self._entries, len(rhs), len(lower)),
+            voltage_links=_matrix(self._voltage_entries, len(rhs), load.size),
             products=Products(*self._products.arrays()),
             link_rhs=rhs,
             stage=stage,
-            exclusive=np.stack(self._exclusive.arrays(), axis=1),
+            exclusive=np.array(self._exclusive.arrays()).T.copy(),
             limit_slacks=self._limit_slacks.arrays()[0],
             violations=self._violations.arrays()[0],
             easing=self.easing,
-            circles=Circles(reactive, np.stack(active, axis=1), radius),
+            circles=Circles(reactive, np.array(active).T.copy(), radius),
         )

@@ -137,6 +137,6 @@ def test_dense_inverse(size):
     root = np.random.default_rng(size).normal(size=(size, size))
     matrix = root @ root.T + np.eye(size)
     padded = np.pad(np.tril(matrix), (0, dense.padded(size) - size))
-    assert not dense.invert(-padded, size)
-    assert dense.invert(padded, size)
+    assert not dense.invert(-padded, size, dense.workspace(len(padded)))
+    assert dense.invert(padded, size, dense.workspace(len(padded)))
     np.testing.assert_allclose(np.tril(padded[:size, :size]), np.tril(np.linalg.inv(matrix)), atol=1e-12)
