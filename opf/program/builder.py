@@ -36,7 +36,7 @@ class _Columns:
 
     def add(self, keep: Bools, *values: Floats | complex) -> Ints:
         """Append the kept elements. Returns their positions, with −1 for the rest."""
-        first, added = self.count, np.count_nonzero(keep)
+        first, added = self.count, int(np.count_nonzero(keep))
         self.count += added
         if added:
             piece = np.empty((len(values), *keep.shape))
