@@ -7,7 +7,7 @@ theme:
   name: readthedocs
   highlightjs: false  # the theme would fetch it from the internet
   navigation_depth: 2
-extra_css: [tables.css]
+extra_css: [site.css]
 
 markdown_extensions:
   - toc: {permalink: true}

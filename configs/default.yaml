@@ -28,9 +28,9 @@ storage:
     - {name: S4, bus: 20, power_mw: 75, energy_mwh: 300}
 
 controller:
-  method: acqp                    # acqp | dc | slp | global | scenario
-  horizon_h: 4
-  start: socp                     # socp | dc | case | flat
+  method: acqp                    # acqp (AC OPF by an interior-point method) | dc | slp | global | scenario
+  horizon_h: 4                    # how far each optimal power flow looks ahead
+  start: socp                     # the starting point of the first solve: socp | dc | case | flat
   gamma: schedule                 # the penalty on missing the target energy: the paper's schedule, or a number
   target: reference               # reference (a coarse plan of the day) | initial
   end_of_day: return              # return (storage gets back to its starting energy) | penalty (gamma alone)

@@ -1,4 +1,4 @@
-# How hard should the end of each horizon be held to the day plan?
+# How large should γ, the terminal penalty on stored energy, be?
 #   gridhorizon sweep gamma_study
 #   gridhorizon sweep gamma_study --set base=polish_day
 

@@ -29,5 +29,5 @@ controller:
 events:
   # Maintenance on one of the two circuits between buses 15 and 21. `branch` is a row of the case's branch table.
   - {type: branch_outage, branch: 25, at: "08:00", until: "16:00", announced: true}
-  # A trip that nobody expects. The controller learns of its end only when the line is back.
+  # An unannounced trip. The controller learns of its end only when the line is back.
   - {type: branch_outage, between: [16, 17], at: "12:15", duration_h: 2}

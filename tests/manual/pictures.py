@@ -33,7 +33,7 @@ FIGURES = {
 def keep_small(name, width):
     with Image.open(f"{name}.png") as image:
         smaller = image.convert("RGB").resize((width, image.height * width // image.width), Image.Resampling.LANCZOS)
-    smaller.quantize(256, Image.Quantize.FASTOCTREE).save(DOCS / "pictures" / f"{name}.png", optimize=True)
+    smaller.quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS / "pictures" / f"{name}.png", optimize=True)
 
 
 def draw(name):

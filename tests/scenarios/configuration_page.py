@@ -82,7 +82,7 @@ def _default(value):
 
 
 def _table(title, section):
-    lines = [f"### {title}", ""]
+    lines = [f"## {title}", ""]
     if section in EXTENDS:
         lines += [f"It also takes the keys of {BASES[EXTENDS[section]]}.", ""]
     lines += ["| Key | Default | Meaning |", "|---|---|---|"]
