@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from grid.cases.reading import MAX_FILE_MB
 from grid.errors import InputError
-from grid.files import decode, read_bytes
+from grid.files import decode, find_encoding, read_bytes
 from scenarios.config.schema import NonNegative
 from scenarios.config.validation import validate
 
@@ -115,7 +115,8 @@ def read_pglib_uc(path: str | Path) -> Instance | None:
     """None if this is not such a file."""
     if not isinstance(path, Path) or path.suffix.lower() != ".json":
         return None
-    if b'"thermal_generators"' not in (data := read_bytes(path, MAX_FILE_MB)):
+    data = read_bytes(path, MAX_FILE_MB)
+    if '"thermal_generators"' not in data.decode(find_encoding(data), "replace"):
         return None
     try:
         document = json.loads(decode(data, path))

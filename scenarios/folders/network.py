@@ -129,6 +129,8 @@ def _costs(files: Files, sheet: Sheet) -> list[Record]:
         given = np.flatnonzero(~np.isnan(shares[at]))
         if (shares[at] > 1.001).any():
             raise sheet.table.fault(at, "an Output_pct is above 1; give each as a fraction of PMax MW")
+        if len(given) and given[0] > 0 and p_max * shares[at, given].max() > 0:
+            raise sheet.table.fault(at, "later points of the cost curve build on this one; fill it in", "Output_pct_0")
         # Unused points are left empty, or are written as 0.
         given = given[(np.diff(shares[at, given], prepend=-1) > 0) & ((shares[at, given] > 0) | (given == 0))]
         if np.isnan(prices[at, given]).any():
@@ -179,6 +181,10 @@ def _starts(sheet: Sheet) -> list[list[tuple[float, float]]]:
 def _initial(files: Files, names: list[str]) -> list[Record]:
     """Prescient's initial_status.csv has a column for each unit: its hours on (+) or off (−), then its output."""
     sheet = files.sheet("initial_status.csv", next(iter(names), ""))
+    if len(sheet) and all(sheet.table.missing(header)[0] for header in sheet.table.headers):
+        raise sheet.table.fault(
+            0, "the row below the header gives each unit's hours on or off; fill it in or remove it"
+        )
     states = []
     for name in names:
         cells = zip(("initial_h", "initial_mw"), sheet.numbers(name, np.nan).tolist(), strict=False)

@@ -83,7 +83,8 @@ def read_prices(
 
 def _scale(table: TimedTable, name: str, is_factor: bool) -> float:
     """To $/MWh, or to a factor. No currency is converted."""
-    unit, stated = table.unit(name), _PRICE_UNIT.search(f"{name} {table.origins.get(name, '')}")
+    header = table.origins.get(name, name)
+    unit, stated = table.unit(name), _PRICE_UNIT.search(f"{name} {header} {table.table.subheaders.get(header, '')}")
     if is_factor:
         return 0.01 if unit == "percent" else 1.0
     if stated is not None:

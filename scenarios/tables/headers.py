@@ -21,13 +21,14 @@ _UNITS = {
 # These could be part of a name, so they count only at a header's end or in brackets, and the last two only in brackets.
 _SHORT_UNITS = {"pu": "factor", "p_u": "factor", "cf": "factor"}
 _BRACKETED_UNITS = {"w": "w", "wh": "wh"}
-_PRICE = re.compile(r"(/|\bper[ _])\s*[kmg]wh?(?![a-z])", re.I)
+_PRICE = re.compile(r"(/|\bper[ _])\s*([kmg]w)h?(?![a-z])", re.I)
 _NAMING_WORDS = {"bus", "area", "site", "name", "generator", "zone", "region", "node", "id", "ptid", "code", "type"}
 
 
 def words(header: str) -> str:
-    """`Capacity (MW)` is `capacity_mw`."""
+    """`Capacity (MW)` is `capacity_mw`, and `7.0`, as pandas heads a column of floats, is `7`."""
     text = unicodedata.normalize("NFKC", header).casefold().replace("%", " percent ")
+    text = re.sub(r"^(\d+)\.0$", r"\1", text)
     return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
@@ -46,6 +47,12 @@ def unit_named(text: str) -> str | None:
     return (_UNITS | _SHORT_UNITS | _BRACKETED_UNITS).get(words(_per_hour(text)))
 
 
+def priced_per(text: str) -> str | None:
+    """`kw` for `ct/kWh`, and `mw` for `cost_per_mwh`. None if the text names no price."""
+    found = _PRICE.search(text.replace("_per", " per"))
+    return found[2].lower() if found else None
+
+
 def _per_hour(text: str) -> str:
     """MWh/h is MW."""
     return re.sub(r"([kmg]w)h\s*/\s*h(r|our)?\b", r"\1", text, flags=re.I)
@@ -54,7 +61,7 @@ def _per_hour(text: str) -> str:
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str | None]:
     """The header's words without its unit, and the unit. One in brackets counts first, then one at the end."""
-    if _PRICE.search(header.replace("_per", " per")):
+    if priced_per(header):
         return words(header), None
     header = re.sub(r"(?<=[a-z])(?=(MW|GW|KW|kW)h?(?![a-z]))", " ", _per_hour(header))
     for bracket in re.finditer(r"[(\[]([^()\[\]]*)[)\]]", header):

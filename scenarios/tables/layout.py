@@ -7,13 +7,15 @@ from typing import Any
 
 from grid.errors import InputError
 from scenarios.tables.cells import cell_text
-from scenarios.tables.headers import split_unit, squashed, unit_named
+from scenarios.tables.headers import priced_per, split_unit, squashed, unit_named
+from scenarios.tables.numbers import MISSING
 from scenarios.tables.spellings import looks_like_time
 
 MAX_TITLE_ROWS = 50
 # A header is known by one of these, where it has one.
 _HEADER_WORDS = {"bus", "name", "generator", "time", "timestamp", "datetime", "date", "hour", "timeh", "step", "period"}
 _NUMBER_LIKE = re.compile(r"[-+.,]?\d[-+\d\s.,:/'%eETZ]*")
+_OTHER_UNIT = re.compile(r"[(\[]?(-|[$€£¥]|h|hours?|mva|mvar)[)\]]?", re.I)  # these never change how a value is read
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
@@ -30,7 +32,10 @@ class Heading:
         """The headers, each with the unit below it unless it has that unit already."""
         names = list(self.headers)
         for at, (header, below) in enumerate(zip(self.headers, self.subheaders, strict=False)):
-            if header and (unit_named(below) or split_unit(below)[1]) not in (None, split_unit(header)[1]):
+            own, stated = split_unit(header)[1], unit_named(below) or split_unit(below)[1]
+            if priced_per(header) and priced_per(below):
+                own, stated = priced_per(header), priced_per(below)
+            if header and stated not in (None, own):
                 names[at] = f"{header} ({below.strip('()[]')})"
         return names
 
@@ -65,7 +70,12 @@ def find_heading(label: str, every_row: list[Row]) -> Heading:
 
 def _gives_units(cells: Sequence[Any]) -> bool:
     filled = filled_cells(cells)
-    return not any(map(is_value, filled)) and any(unit_named(cell) or split_unit(cell)[1] for cell in filled)
+    if any(map(is_value, filled)):
+        return False
+    if any(unit_named(cell) or split_unit(cell)[1] or priced_per(cell) for cell in filled):
+        return True
+    # Dashes alone could be missing values, unless the row also lacks a time or a name.
+    return all(map(_OTHER_UNIT.fullmatch, filled)) and (not cells[0] or {*filled} != {"-"})
 
 
 def _is_under(cells: Sequence[Any], above: Sequence[Any]) -> bool:
@@ -87,7 +97,8 @@ def _find_header(rows: list[Sequence[Any]]) -> int | None:
     if max(scores)[0]:
         at = top.index(top[max(at for at, score in enumerate(scores) if score == max(scores))])
     elif widest == 1:
-        at = next((at for at, cells in enumerate(top) if is_value(cells[0])), len(top)) - 1
+        begun = (is_value(cell) or re.fullmatch(MISSING, cell, re.I) for cell, *_ in top)
+        at = next((at for at, is_body in enumerate(begun) if is_body), len(top)) - 1
         return None if at < 0 else at - (at > 0 and bool(re.fullmatch(r"[(\[].*", top[at][0])))
     elif not first_value:
         # Numbers can head columns, as those of buses do, but a date cannot.

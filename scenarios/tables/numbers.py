@@ -1,4 +1,4 @@
-"""Numbers as they are written: with either decimal mark, thousands separators and percent signs."""
+"""Numbers as they are written: with either decimal mark, thousands separators, percent signs and currency signs."""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ SWITCHES = {"on|true|yes": 1.0, "off|false|no": 0.0}
 MISSING = "|-|na|n/a|n/e|#n/a|nan|nat|null|none"
 UNREADABLE = r"=.+|#(n/a|[a-z/0]+[!?]|#+)"  # a spreadsheet's formula without a result, or its error value
 DOUBTFUL = r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?"  # 1,234 and 1.234
+CURRENCY = "[$€£¥]"
 
 _SPACE = "[ \xa0\u202f\u2009'\u2019]"
 _SPACED = rf"[-+]?(\d{{1,3}}({_SPACE}\d{{3}})+([.,]\d*)?{_SPACE}?%?|[\d.,]+{_SPACE}%)"
@@ -30,8 +31,11 @@ def _pattern(template: str, decimal: str) -> str:
 
 
 def unspaced(texts: Any) -> Any:
-    """With a plain minus sign, and without the spaces that group digits."""
+    """With a plain minus sign, and without a currency sign or the spaces that group digits."""
     texts = pc.replace_substring_regex(texts, "[\u2212\u2013]", "-")
+    if matches(texts, rf".*({CURRENCY}|\)).*").any():
+        texts = pc.replace_substring_regex(texts, rf"^([-+(]?){CURRENCY}{_SPACE}*|{_SPACE}*{CURRENCY}(\)?)$", r"\1\2")
+        texts = pc.replace_substring_regex(texts, r"^\(([\d.,]+)\)$", r"-\1")  # as accountants write it
     return pc.if_else(matches(texts, _SPACED), pc.replace_substring_regex(texts, _SPACE, ""), texts)
 
 

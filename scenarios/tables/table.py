@@ -13,6 +13,7 @@ from grid.arrays import Bools, Floats, Ints
 from grid.errors import InputError
 from scenarios.tables.cells import Column, Texts, as_texts, matches
 from scenarios.tables.numbers import (
+    CURRENCY,
     DOUBTFUL,
     MARKS,
     MISSING,
@@ -83,6 +84,11 @@ class Table:
         if not isinstance(cells, Texts) or matches(cells.distinct, _VALUE_LIKE).any():
             return False
         return not matches(cells.distinct, f"{MISSING}|{UNREADABLE}").all()
+
+    def holds_money(self, header: str) -> bool:
+        """Whether a column's cells begin with a currency sign, as in $31.50."""
+        cells = self.columns[header]
+        return isinstance(cells, Texts) and bool(matches(cells.distinct, rf"[-(]?{CURRENCY}\s*[-(]?[\d.].*").any())
 
     def refuse_unreadable(self, header: str) -> None:
         cells = self.columns[header]

@@ -15,7 +15,7 @@ from scenarios.tables import Table, read_table
 from scenarios.tables.across import unfold_days
 from scenarios.tables.cells import Column, combined_codes
 from scenarios.tables.columns import classify
-from scenarios.tables.headers import likeliest, squashed
+from scenarios.tables.headers import HeaderIndex, likeliest, squashed
 from scenarios.tables.long import Choice, chosen_rows, find_label, find_names, first_rows, widen
 from scenarios.tables.operators import Convention, find_convention
 from scenarios.tables.roles import Columns
@@ -100,7 +100,7 @@ def read_timed_table(spec: SeriesFile) -> TimedTable:
     convention = find_convention(table.headers)
     if table.decimal is None and convention.decimal is not None:
         table = replace(table, decimal=table.shown_decimal or convention.decimal)
-    table, columns, numbered = unfold_days(table, classify(table, spec.time_column), spec)
+    table, columns, numbered = unfold_days(table, _with_money(table, classify(table, spec.time_column), spec), spec)
     choice = find_names(table, columns, spec.named_columns)
     table = chosen_rows(table, choice)
     values = list(dict.fromkeys(choice.headers.values())) or columns.values
@@ -121,6 +121,15 @@ def read_timed_table(spec: SeriesFile) -> TimedTable:
         timed = _read_long(table, columns, label, values, spec, convention)
     timed = replace(timed, numbered=numbered)
     return timed.summed(_groups(timed, spec.columns, choice)) if isinstance(spec.columns, Mapping) else timed
+
+
+def _with_money(table: Table, columns: Columns, spec: SeriesFile) -> Columns:
+    """Amounts such as $31.50 are values if they are asked for or stand alone, but not beside a load."""
+    money = [header for header in columns.names if table.holds_money(header)]
+    if columns.values:
+        money = [header for header in money if header in map(HeaderIndex(money).find, spec.named_columns)]
+    names = [header for header in columns.names if header not in money]
+    return replace(columns, names=names, values=columns.values + money)
 
 
 def _series_name(label: str, cell: str) -> str:

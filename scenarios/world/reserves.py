@@ -89,6 +89,9 @@ def _requirement(given: RequirementMw, name: str, key: str, reader: ProfileReade
     if header is None:
         remedy = f"Head one with that name, or choose one as in {{file: …, columns: {table.names[0]!r}}}"
         raise InputError(f"{table.table.label}: there is no column for reserve {name}. {remedy}")
+    others = [product.name for product in reader.config.reserves.products if product.name != name]
+    if given.columns is None and any(map(HeaderIndex([header]).find, others)):
+        table.table.note(f"it has no column for reserve {name}, which therefore follows column {header}.")
     table = table.select([header])
     source = reader.quantities(table, None) if table.unit(header) else None
     if source is not None and not source.in_mw:

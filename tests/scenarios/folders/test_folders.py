@@ -128,6 +128,28 @@ def test_a_fault_is_named_in_the_users_own_file(tmp_path, file, old, new, words)
         configured(tmp_path)
 
 
+def test_a_row_of_dashes_does_not_turn_initial_hours_into_output(tmp_path):
+    folder = write_folder(tmp_path)
+    (folder / "SourceData" / "initial_status.csv").write_text("11_STEAM_1,12_CT_1\n-,-\n24,3\n120,10\n")
+    with pytest.raises(sim.InputError, match=r"initial_status\.csv, row 2.*hours on or off"):
+        configured(folder)
+
+
+def test_a_cost_curve_without_its_first_point_is_refused(tmp_path):
+    units = write_folder(tmp_path) / "SourceData" / "gen.csv"
+    units.write_text(units.read_text().replace(",2,0.2,0.6,1,", ",2,,0.6,1,"))
+    with pytest.raises(sim.InputError, match=r"gen\.csv, row 2, column Output_pct_0"):
+        configured(units.parent)
+
+
+def test_areas_may_be_headed_as_floats(tmp_path):
+    folder = write_folder(tmp_path)
+    load = folder / "series" / "DA_load.csv"
+    load.write_text(load.read_text().replace("Period,1,2", "Period,1.0,2.0"))
+    world = build_world(configured(folder))
+    assert world.load_mva(np.arange(2.0)).real[0] == pytest.approx(np.array([30, 90, 50]) * SHAPE[0], abs=1e-3)
+
+
 def test_a_table_that_a_spreadsheet_saved_is_read_with_a_note(tmp_path):
     path = write_folder(tmp_path) / "SourceData" / "bus.csv"
     text = "My buses\n" + path.read_text().replace(",", ";").replace(".", ",").replace("Ash", "Frêne")

@@ -38,6 +38,13 @@ def test_the_command_writes_the_tables_and_a_report(tmp_path):
     assert len(sim.load_result(out).generators) == 12
 
 
+def test_a_file_in_utf_16_is_the_same_instance(tmp_path):
+    instance, path = random_instance(1), tmp_path / "instance.json"
+    path.write_text(json.dumps(instance), "utf-16")
+    result = sim.solve(path, overrides={"unit_commitment.gap": 0})
+    assert result.summary["total_cost"] == pytest.approx(least_cost(instance), rel=1e-6)
+
+
 def test_what_a_file_cannot_do_is_refused(tmp_path):
     instance = random_instance(1)
     with pytest.raises(InputError, match="gridhorizon solve"):
