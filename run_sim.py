@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grid.errors import InputError
+from grid.files import user_path, write_output
 from scenarios.config.examples import copy_example, described_examples
 from studies.console import clear_errors, importing, progress_bar, say, say_topics, solver_news
 
@@ -182,7 +183,7 @@ def check(config: Source, settings: Settings = None) -> None:
 
             say("\n".join(describe_study(load_study(config, settings or ()))))
         else:
-            from sim.digest import describe_inputs
+            from sim.checking import describe_inputs
 
             say_topics(describe_inputs(_load(config, settings)))
         say("The inputs are valid.", "green")
@@ -215,14 +216,14 @@ def value(
 ) -> None:
     """Show what more storage would earn at each bus."""
     with clear_errors():
-        from scenarios.config.loading import parse_overrides
+        from scenarios.config.overrides import parse_overrides
         from studies.analysis.storage_value import storage_value, value_lines
 
         traits = parse_overrides(settings or ())
         table = storage_value(folder, duration_h, **traits)
         say("\n".join(value_lines(table, duration_h)))
         if out is not None:
-            table.to_csv(out, index=False)
+            write_output(user_path(out), table.to_csv(index=False).encode())
         say(f"Every bus is in {out}" if out else "--out FILE writes every bus.")
 
 
@@ -260,7 +261,7 @@ def _warn(text: str) -> None:
 
 
 def _load(source: str, settings: list[str] | None) -> "Config":
-    from scenarios.config.loading import load_config
+    from scenarios.loading import load_config
     from studies.sweep.study import is_study
 
     if is_study(source):

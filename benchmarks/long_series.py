@@ -22,7 +22,7 @@ REPEATS = 3
 MEASURE = """
 import json, re, sys, time
 import pyarrow.csv
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 
 def world(name):

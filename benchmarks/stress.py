@@ -13,7 +13,7 @@ import sim
 from benchmarks.markdown import header, row
 from controllers import RecedingHorizon
 from opf import methods
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from tests.oracles.ipopt import solve_ipopt
 from tests.sim.stressed_days import NO_PLAN, outage_at_peak, single_outages, stressed_day

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import sem, t
 
 import sim
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from studies.analysis.accounts import EnergyPrices, net_cost, savings
 
 POLICIES = ("gamma", "value")

@@ -5,7 +5,7 @@ from _gridhorizon_start import refuse_hidden
 refuse_hidden("sim")
 
 from grid.errors import InputError
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from sim.loop.closed_loop import simulate
 from sim.loop.open_loop import solve
 from sim.output.result import Result, load_result

@@ -1,22 +1,8 @@
-"""Inputs and results in a few plain lines, for people."""
+"""A run's summary in a few plain lines, for the console."""
 
-from controllers.security.solver import SecureSolver, is_secure
 from grid.messages import counted, duration
-from scenarios.config.root import Config
-from scenarios.world import build_world
-from scenarios.world.description import describe
-from sim.clock import Cadence
-from sim.recording.adequacy import WARNING, adequacy_warnings
-from sim.recording.storage_warnings import gamma_warnings
-from sim.recording.summary import Summary
-
-
-def describe_inputs(config: Config) -> list[tuple[str, str]]:
-    """Read and validate all that a run would, and say what was understood."""
-    world = build_world(config)
-    lines = describe(world) + [("Note", note) for note in Cadence.of(world).notes(world)]
-    lines += SecureSolver(world).describe() if is_secure(config) else []
-    return lines + [("Warning", text) for text in adequacy_warnings(world, config.time.steps) + gamma_warnings(world)]
+from sim.output.folder import Summary
+from sim.recording.wording import WARNING
 
 
 def digest(summary: Summary) -> list[tuple[str, str]]:

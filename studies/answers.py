@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from grid.messages import duration, listed
-from studies.analysis import keys, wording
+from grid.messages import counted, duration, listed
+from studies.analysis import keys
 from studies.analysis.comparison import SweepTables
 from studies.analysis.statistics import CONFIDENCE, Estimate
 from studies.analysis.wording import CASE, HORIZON, dollars, interval, number, percent
@@ -165,5 +165,5 @@ def _trend(trials: pd.DataFrame, opening: str) -> str:
     if "violation_rate" in known and "violation_bound" in known:
         measured = known.dropna(subset=["violation_rate", "violation_bound"])
         within = int((measured["violation_rate"] <= measured["violation_bound"]).sum())
-        answer += f"; the violation is within its bound in {within} of {wording.counted(len(measured), 'trial')}"
+        answer += f"; the violation is within its bound in {within} of {counted(len(measured), 'trial')}"
     return answer[0].upper() + answer[1:]

@@ -20,11 +20,12 @@ from grid.files import user_path, write_atomically
 from opf.model.problem import HorizonProblem
 from opf.secure.search import SecureSolution, solve_secure
 from scenarios.config.bundle import input_hashes, save_config
-from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.overrides import Overrides
 from scenarios.config.root import Config
+from scenarios.loading import ConfigSource, load_config
 from scenarios.world import World, build_world
 from sim.caller_settings import keeps_caller_settings
-from sim.output.folder import FORMAT_VERSION, claimed, package_version, plain, write_json
+from sim.output.folder import claimed, plain, summary_header, write_json
 
 # What `most_wind` would give up to move one output or voltage from its limit to the middle of its range.
 _HEADROOM_MW = 0.3
@@ -110,9 +111,7 @@ def _plan(config: Config, world: World, solver: SecureSolver, problem: HorizonPr
     }
     sound = solution.status == "ok" and not result.unsecured
     summary = {
-        "format_version": FORMAT_VERSION,
-        "package_version": package_version(),
-        "command": "plan",
+        **summary_header("plan"),
         "network": world.network.name,
         "seed": config.seed,
         "input_hashes": input_hashes(config),

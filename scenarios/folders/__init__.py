@@ -15,15 +15,15 @@ from grid.cases.records_format import records_text
 from grid.errors import InputError
 from scenarios.config.objects import stored_file
 from scenarios.folders.files import Files, source_folder
-from scenarios.folders.system import Keys, System, read_system, system_name
+from scenarios.folders.system import FolderInputs, Keys, read_folder, system_name
 
 _ABSENT = object()
 
 
 @lru_cache(maxsize=4)
-def _read(source: Path) -> tuple[Files, System]:
+def _read(source: Path) -> tuple[Files, FolderInputs]:
     files = Files(source)
-    return files, read_system(files)
+    return files, read_folder(files)
 
 
 def folder_keys(folder: Path, given: Mapping[str, Any]) -> Keys:
@@ -34,11 +34,11 @@ def folder_keys(folder: Path, given: Mapping[str, Any]) -> Keys:
         raise InputError(f"network: {folder} has no bus.csv, and no SourceData/bus.csv. {remedy}")
     if _read(source)[0].have_changed():
         _read.cache_clear()
-    system = _read(source)[1]
-    keys, notes = _beside(system.keys, given), list(system.records.notes)
+    inputs = _read(source)[1]
+    keys, notes = _beside(inputs.keys, given), list(inputs.records.notes)
     if "generators.availability" in keys and _replaces(given, "generators.availability"):
         notes.append("generators.availability takes the place of the folder's, so give it the hydro units' output too.")
-    records = replace(system.records, name=system_name(source), notes=notes)
+    records = replace(inputs.records, name=system_name(source), notes=notes)
     return keys | {"network": stored_file("network", ".json", records_text(records).encode())}
 
 

@@ -24,12 +24,12 @@ _ERROR_FADES_H = 4.0
 
 
 @dataclass(frozen=True)
-class System:
+class FolderInputs:
     records: Records
     keys: Keys  # dotted
 
 
-def read_system(files: Files) -> System:
+def read_folder(files: Files) -> FolderInputs:
     return _Reader(files).read()
 
 
@@ -66,7 +66,7 @@ class _Reader:
     def _of(self, section: str) -> Sheet:
         return self.units.where([own == section for own in self.sections])
 
-    def read(self) -> System:
+    def read(self) -> FolderInputs:
         machines = self._of("generators")
         available = self._available(machines, REAL_TIME)
         fixed = {name for name in available if self._must_be_taken(name)}
@@ -77,12 +77,13 @@ class _Reader:
             rows = {name: f"generator {at + 1}" for at, name in enumerate(machines.texts("GEN UID"))}
             keys["generators.availability"] = _file("availability", {rows[n]: one for n, one in available.items()})
             self.notes.append(f"{listed(available, 2)} follow their real-time series, which is known in advance.")
-        keys |= self._load() | self._sites("wind") | self._sites("solar") | self._storage() | self._reserves()
+        keys |= self._load() | self._sites("wind") | self._sites("solar") | self._storage()
+        keys |= self._reserves([unit["name"] for unit in keys.get("storage.units", ())])
         if any(key.startswith("forecast") for key in keys):
             keys |= {"forecast.current_step": "measured", "forecast.error_fades_h": _ERROR_FADES_H}
         self.notes += self.pointers.unused() + self._not_modelled()
         records.notes = list(dict.fromkeys(self.notes))
-        return System(records, keys)
+        return FolderInputs(records, keys)
 
     def _available(self, units: Sheet, stage: str) -> dict[str, Series]:
         rows = zip(units.texts("GEN UID"), units.amounts("PMax MW").tolist(), strict=True)
@@ -188,10 +189,9 @@ class _Reader:
         if idle := [name for name in owners if name not in sheet.texts("GEN UID")]:
             self.notes.append(f"The reservoirs of {listed(idle, 2)} are not modelled.")
         keys: Keys = {"storage.units": units} if units else {}
-        self.stored = [unit["name"] for unit in units]
         return keys | ({"storage.inflow_profile": _file("inflow", inflow)} if inflow else {})
 
-    def _reserves(self) -> Keys:
+    def _reserves(self, storage: list[str]) -> Keys:
         """Prescient's folders give only a name and a requirement. The name then says the direction and the area."""
         sheet, in_real_time = (
             self.files.sheet("reserves.csv", "Reserve Product"),
@@ -224,7 +224,7 @@ class _Reader:
                 "direction": direction.lower() or ("down" if "down" in name.lower() else "up"),
             }
             product |= {"areas": areas or None, "response_min": response_s / 60 or None}
-            product["eligible"] = self._eligible(categories, areas)
+            product["eligible"] = self._eligible(categories, areas, storage)
             for key, stage in [("day_ahead_mw", DAY_AHEAD)] + [("requirement_mw", REAL_TIME)] * dispatched:
                 has_series = subject in self.pointers
                 product[key] = (
@@ -235,7 +235,7 @@ class _Reader:
             self.notes.append(f"Only unit commitment holds {listed(ahead)}, as simulation_objects.csv says.")
         return {"reserves.products": products} if products else {}
 
-    def _eligible(self, categories: list[str], areas: list[int]) -> list[Any]:
+    def _eligible(self, categories: list[str], areas: list[int], storage: list[str]) -> list[Any]:
         """With no categories, as in Prescient, the generators hold it."""
         if not categories:
             return ["generators"]
@@ -246,7 +246,7 @@ class _Reader:
         )
         for at, (name, (category, kind, bus)) in enumerate(zip(units.texts("GEN UID"), described, strict=True)):
             section = self.sections[at]
-            inside = (not areas or self.area[bus] in areas) and (section != "storage" or name in self.stored)
+            inside = (not areas or self.area[bus] in areas) and (section != "storage" or name in storage)
             if inside and squashed(category or kind) in wanted:
                 eligible.append(
                     rows[at] if section == "generators" else {"storage" if section == "storage" else "site": name}

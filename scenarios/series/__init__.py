@@ -102,7 +102,7 @@ class IssuedSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class Departure:
+class LinearTrend:
     """Follows `signal`, except that between two times it moves in a straight line from the level that it had."""
 
     signal: Signal

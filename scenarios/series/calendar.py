@@ -13,7 +13,7 @@ from grid.errors import InputError
 from scenarios.config.sections.time import Time
 from scenarios.series import SAME_TIME_H, Series, middles, split
 from scenarios.series.instants import issue_instants, row_length_h, start_instants, timestamp
-from scenarios.tables.stamps import Stamps
+from scenarios.tables.stamps import Stamps, without_rounding_error
 from scenarios.tables.timed import TimedTable
 from scenarios.tables.zones import USUAL_ZONES, fixed_zone
 
@@ -115,17 +115,17 @@ class Clock:
         if stamps.kind == "dated":
             return self._since_start(start_instants(table, self.table_zone or self.start.tzinfo, row_h))
         hours = stamps.hours * (row_h if stamps.kind == "step" else 1) - row_h * stamps.marks_end
-        return np.round((self._around_start(hours, stamps) if stamps.kind == "clock" else hours) * 36_000) / 36_000
+        return without_rounding_error(self._around_start(hours, stamps) if stamps.kind == "clock" else hours)
 
     def issues_h(self, issued: Stamps, table: TimedTable) -> Floats:
         if issued.kind != "dated":
-            return np.round(issued.hours * 36_000) / 36_000
+            return without_rounding_error(issued.hours)
         return self._since_start(
             issue_instants(issued, table.stamps.zone or self.table_zone or self.start.tzinfo, table)
         )
 
     def _since_start(self, utc_h: Floats) -> Floats:
-        return np.round((utc_h - self.start.timestamp() / 3600) * 36_000) / 36_000
+        return without_rounding_error(utc_h - self.start.timestamp() / 3600)
 
     def _around_start(self, clock_h: Floats, stamps: Stamps) -> Floats:
         """Times of day may pass midnight: they begin after the longest pause between them."""
@@ -140,12 +140,8 @@ class Clock:
         return hours - 24 * (hours.max() >= 24)
 
 
-def _has_offsets(stamps: Stamps) -> bool:
-    return stamps.offset_h is not None and not np.isnan(stamps.offset_h).any()
-
-
 def _offset_at(stamps: Stamps, wall: pd.Timestamp) -> float:
-    if _has_offsets(stamps) or stamps.zone is None:
+    if stamps.has_every_offset or stamps.zone is None:
         assert stamps.offset_h is not None
         return float(stamps.offset_h[np.argmin(abs(stamps.wall_h - wall.timestamp() / 3600))])
     return float(_in_zone(wall, stamps.zone, "time.start").utcoffset() / HOUR)
@@ -156,7 +152,7 @@ def _first_time(table: TimedTable, zone: dt.tzinfo | None) -> pd.Timestamp:
     stamps, starts = table.stamps, start_instants(table, zone, row_length_h(table) or 0.0)
     first = np.nanargmin(starts)
     time = timestamp(starts[first])
-    if stamps.offset_h is not None and _has_offsets(stamps):
+    if stamps.offset_h is not None and stamps.has_every_offset:
         return time.tz_localize("UTC").tz_convert(fixed_zone(stamps.offset_h[first]))
     if (zone := stamps.zone or zone) is None:
         return time

@@ -21,8 +21,7 @@ def row_length_h(table: TimedTable) -> float | None:
         return table.spec.step_min / 60
     if stamps.length_h is not None and not np.isnan(stamps.length_h).all():
         return float(pd.Series(stamps.length_h).mode().iloc[0])
-    is_exact = stamps.offset_h is not None and not np.isnan(stamps.offset_h).any()
-    spacing_h = usual_spacing(stamps.wall_h - (stamps.offset_h if is_exact else 0))
+    spacing_h = usual_spacing(stamps.wall_h - (stamps.offset_h if stamps.has_every_offset else 0))
     return None if stamps.kind == "step" else spacing_h or (None if stamps.later_h is None else 1.0)
 
 
@@ -130,7 +129,7 @@ def _refuse_long_day(table: TimedTable, back_h: float) -> None:
 
 def issue_instants(stamps: Stamps, zone: dt.tzinfo | None, table: TimedTable) -> Floats:
     """Like `start_instants`, for the times at which forecasts were issued."""
-    if (zone := stamps.zone or zone) is None or (stamps.offset_h is not None and not np.isnan(stamps.offset_h).any()):
+    if (zone := stamps.zone or zone) is None or stamps.has_every_offset:
         return stamps.wall_h - (0 if stamps.offset_h is None else stamps.offset_h)
     if np.isnan(issued := _placed(stamps.wall_h, zone)).any():
         row = np.argmax(np.isnan(issued))

@@ -32,6 +32,10 @@ class Stamps:
         return self.hours if self.later_h is None else self.hours + self.later_h
 
     @property
+    def has_every_offset(self) -> bool:
+        return self.offset_h is not None and not np.isnan(self.offset_h).any()
+
+    @property
     def is_absolute(self) -> bool:
         return self.offset_h is not None or self.zone is not None
 
@@ -50,7 +54,12 @@ class Stamps:
         return replace(self, **{name: value[rows] for name, value in arrays.items() if isinstance(value, np.ndarray)})
 
 
+def without_rounding_error(hours: Floats) -> Floats:
+    """To the nearest tenth of a second."""
+    return np.round(hours * 36_000) / 36_000
+
+
 def usual_spacing(hours: Floats) -> float | None:
     """The commonest time from one distinct value to the next."""
     lengths, counts = np.unique(np.diff(np.unique(hours[~np.isnan(hours)])).round(6), return_counts=True)
-    return round(lengths[np.argmax(counts)] * 36_000) / 36_000 if len(lengths) else None
+    return float(without_rounding_error(lengths[np.argmax(counts)])) if len(lengths) else None

@@ -159,7 +159,7 @@ def _read_long(
     source, issued = reader.read(), reader.issued()
     position = np.searchsorted(in_order, first)
     merged = times
-    if source.stamps.offset_h is not None and issued is None and not np.isnan(source.stamps.offset_h).any():
+    if source.stamps.has_every_offset and issued is None:
         # Zones on different clocks write the same instant differently.
         instants, distinct = pd.factorize(np.round(source.stamps.wall_h - source.stamps.offset_h, 6)[position])
         if len(distinct) < count:

@@ -34,6 +34,7 @@ from scenarios.world.timeline import Timeline
 from scenarios.world.weather import Weather, load_weather, site_weather
 
 ON_EDGE = 1e-6  # of a step
+_STEPS_AT_ONCE = 256  # keeps the memory flat on a long run
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,6 @@ class World:
     clock: Clock
     timeline: Timeline
     wind: WindSites  # the wind sites, then the solar ones
-    is_solar: Bools
     storage: StorageUnits
     initial_mwh: Floats
     inflow: Spread | None
@@ -61,6 +61,11 @@ class World:
     def network(self) -> Network:
         """The case as configured, with no events or schedules."""
         return self.timeline.network
+
+    @property
+    def is_solar(self) -> Bools:
+        """(sites,)."""
+        return np.asarray(self.wind.is_solar)
 
     @property
     def shortage(self) -> Shortage:
@@ -80,6 +85,15 @@ class World:
             return np.hstack([self.weather["wind"].actual(pieces_h), self.weather["solar"].actual(pieces_h)])
 
         return with_events(weather, self.events, "wind_drop", np.asarray(edges_h, float))
+
+    def mean_totals_mw(self, steps: int) -> Floats:
+        """(3, steps) the system's load, available wind and available solar power in the first control steps."""
+        totals = []
+        for first in range(0, steps, _STEPS_AT_ONCE):
+            edges_h = np.arange(first, min(first + _STEPS_AT_ONCE, steps) + 1) * self.config.time.step_h
+            load, sites = self.load_mva(edges_h).real @ self.network.buses.in_service, self.wind_mw(edges_h)
+            totals.append([load, sites @ ~self.is_solar, sites @ self.is_solar])
+        return np.hstack(totals)
 
     def inflow_mw(self, edges_h: Floats) -> Floats | None:
         """(intervals, units) means. None if no storage unit has inflow."""
@@ -164,7 +178,6 @@ def _build(config: Config) -> World:
     fleet = fleets.FleetReader(case, network, reader, ramps)
     wind, solar = fleet.sites(config.wind, "wind"), fleet.sites(config.solar, "solar")
     sites = fleets.join_sites(fleets.scaled(wind, config.wind.scale), fleets.scaled(solar, config.solar.scale))
-    is_solar = np.arange(len(sites)) >= len(wind)
     storage, initial_mwh, inflow = fleet.storage(config.storage)
 
     weather: dict[Quantity, Weather] = {
@@ -173,9 +186,8 @@ def _build(config: Config) -> World:
         "solar": site_weather(reader, "solar", solar),
     }
     tariff, weather["price"] = price_weather(reader, network, prices)
-    event_reader = EventReader(network, sites, is_solar, storage, clock, case)
+    event_reader = EventReader(network, sites, storage, clock, case)
     events = tuple(event_reader.read(number, event) for number, event in enumerate(config.events))
-    ramps = adjustments.build_ramps(case, network, config.generators, rows)
     units, assumed = build_commitment(config, case, network, rows, scheduled, ramps)
     reader.notes.extend(assumed)
     world = World(
@@ -183,7 +195,6 @@ def _build(config: Config) -> World:
         clock=clock,
         timeline=timeline,
         wind=sites,
-        is_solar=is_solar,
         storage=storage,
         initial_mwh=initial_mwh,
         inflow=inflow,

@@ -10,13 +10,11 @@ from scenarios.series.preview import preview
 from scenarios.world import World
 from scenarios.world.weather import DEFAULT_SHAPE
 
-STEPS_AT_ONCE = 256  # keeps memory flat on a long run
-
 
 def describe(world: World) -> list[tuple[str, str]]:
     """(topic, text) pairs. The text may hold the user's own names."""
     config = world.config
-    load, wind, solar = _totals_mw(world)
+    load, wind, solar = world.mean_totals_mw(config.time.steps)
     lines = [
         ("Network", _network(world)),
         ("Generators", _generators(world)),
@@ -43,7 +41,7 @@ def describe(world: World) -> list[tuple[str, str]]:
     ]
     for event in world.events:
         end = "" if np.isinf(event.end_h) else f" for {duration(event.end_h - event.start_h)}"
-        warning = "announced" if event.announced else "by surprise"
+        warning = "announced" if event.announced else "unannounced"
         when = f"from {world.time_at(event.start_h):%H:%M} ({duration(event.start_h)} into the run){end}"
         lines.append(("Event", f"{event.description}, {when}, {warning}"))
     return lines + _series(world) + [("Note", note) for note in world.notes]
@@ -81,17 +79,6 @@ def _series(world: World) -> list[tuple[str, str]]:
             summary, *rows = preview(source, world.clock, world.config.time.step_h)
             lines += [("Series", f"{key}, {summary}"), *(("", row) for row in rows)]
     return lines
-
-
-def _totals_mw(world: World) -> np.ndarray:
-    """System load, wind and solar in each step."""
-    time, blocks = world.config.time, []
-    for first in range(0, time.steps, STEPS_AT_ONCE):
-        edges = np.arange(first, min(first + STEPS_AT_ONCE, time.steps) + 1) * time.step_h
-        sites = world.wind_mw(edges)
-        load = world.load_mva(edges).real @ world.network.buses.in_service
-        blocks.append([load, sites @ ~world.is_solar, sites @ world.is_solar])
-    return np.hstack(blocks)
 
 
 def _source(profile: Profile | tuple[PriceList, ...]) -> str:

@@ -21,7 +21,6 @@ class Equipment:
     network: Network  # as configured, with no events or schedules
     storage: StorageUnits
     wind: WindSites
-    is_solar: Bools
     events: tuple[Event, ...]
     varying_generators: Ints  # the generators whose limits follow an availability table
     settings: dict[str, Any]  # the configuration, as a run stores it
@@ -30,7 +29,11 @@ class Equipment:
     def of(world: World) -> "Equipment":
         availability, settings = world.timeline.availability, stored_settings(world.config)
         varying = np.zeros(0, int) if availability is None else availability.generators
-        return Equipment(world.network, world.storage, world.wind, world.is_solar, world.events, varying, settings)
+        return Equipment(world.network, world.storage, world.wind, world.events, varying, settings)
+
+    @property
+    def is_solar(self) -> Bools:
+        return np.asarray(self.wind.is_solar)
 
     def listing(self, table: str) -> pd.DataFrame:
         """A row for each element of a result table. The first column is what that table knows it by."""

@@ -86,7 +86,6 @@ def _listed(noun: str, items: Sequence[Any]) -> str:
 class EventReader:
     network: Network
     wind: WindSites
-    is_solar: Bools
     storage: StorageUnits
     clock: Clock
     case: Case
@@ -121,7 +120,7 @@ class EventReader:
                 "targets": units,
                 "description": (_listed("Storage", given.unit) if given.unit else "All storage") + " out",
             }
-        sites = _named(given.site, self.wind.name, np.flatnonzero(~self.is_solar), f"{key}.site")
+        sites = _named(given.site, self.wind.name, np.flatnonzero(np.logical_not(self.wind.is_solar)), f"{key}.site")
         place = _listed("Site", given.site) if given.site else "All wind"
         return {"targets": sites, "factor": given.factor, "description": f"{place} drops to {given.factor:.0%}"}
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.config.loading import load_config
 from scenarios.config.pglib_uc import Instance
 from scenarios.config.root import Config
+from scenarios.loading import load_config
 from scenarios.world import World, build_world
 from scenarios.world.timeline import Timeline
 

@@ -1,4 +1,4 @@
-"""Load, wind and sun as they turn out, beside the profiles that their forecasts are made from."""
+"""The actual load, wind, solar power or prices, with the profiles from which their forecasts are made."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from grid.network import Buses
 from scenarios.config.root import Config
 from scenarios.config.sections.forecast import ForecastModel, Quantity
 from scenarios.config.sections.profiles import Profile
-from scenarios.series import Departure, Signal
+from scenarios.series import LinearTrend, Signal
 from scenarios.series.peak import find_peak_scale
 from scenarios.series.profiles import ProfileReader, Spread
 from scenarios.series.quantities import Quantities
@@ -78,7 +78,7 @@ def load_weather(reader: ProfileReader, buses: Buses) -> Weather:
                 "load.trend: the load would fall below zero within the run; give until_h, or a slower fall"
             )
         level = plain(np.array([trend.from_h, trend.from_h + config.time.plant_step_h]))[0]
-        actual = Departure(plain, trend.from_h, end_h, trend.change_per_h, level)
+        actual = LinearTrend(plain, trend.from_h, end_h, trend.change_per_h, level)
 
     def read_forecast(profile: Profile, key: str) -> Spread:
         return to_peak(reader.load(profile, key, buses, is_forecast=True))

@@ -9,20 +9,21 @@ from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.models import UserModel
 from grid.errors import InputError
-from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.overrides import Overrides
+from scenarios.loading import ConfigSource, load_config
 from scenarios.world import World, build_world
 from sim.caller_settings import keeps_caller_settings
 from sim.loop.commitment import with_commitment_summary
 from sim.loop.processes import ClosedLoop
-from sim.output.folder import plain
+from sim.output.folder import Summary, plain
 from sim.output.opening import Folder, has_begun, notes_on_resuming, open_store, resumable_summary
 from sim.output.result import Result, load_result
 from sim.output.rows import StepRows
 from sim.output.store import FolderStore, Store
 from sim.output.tables import with_own_names
-from sim.recording.adequacy import WARNING
 from sim.recording.storage_warnings import gamma_warnings, weak_gamma, with_any_loss
-from sim.recording.summary import Summary, totals, unfinished
+from sim.recording.summary import totals, unfinished
+from sim.recording.wording import WARNING
 
 
 @keeps_caller_settings()
@@ -111,7 +112,7 @@ def build_loop(
 
 
 def _uses_gamma(loop: ClosedLoop) -> bool:
-    """A controller that poses its own problem may have any terminal cost."""
+    """Whether the configured terminal cost applies. A controller that poses its own problem may have any."""
     return (
         getattr(type(loop.controller), "problem", None) is RecedingHorizon.problem
         and loop.system.terminal_policy is None

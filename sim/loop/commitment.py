@@ -11,7 +11,7 @@ from grid.messages import joined
 from opf.commitment.schedule import KeptSchedule
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
-from sim.recording.summary import Summary
+from sim.output.folder import Summary
 
 
 def committed(problem: HorizonProblem, schedule: KeptSchedule | None) -> HorizonProblem:
@@ -21,10 +21,10 @@ def committed(problem: HorizonProblem, schedule: KeptSchedule | None) -> Horizon
     )
 
 
-def carried_out(
+def under_commitment(
     actual: HorizonProblem, points: SetPoints, schedule: KeptSchedule | None
 ) -> tuple[HorizonProblem, SetPoints]:
-    """The commitment rules over a controller's `running`. A unit that has tripped since waits out its time off."""
+    """The schedule overrides a controller's `running`. A unit that has tripped stays off for its minimum down time."""
     if schedule is None or np.shape(points.running) != schedule.data.decided.shape:
         return actual, points
     data, actual = schedule.data, committed(actual, schedule)
@@ -33,7 +33,7 @@ def carried_out(
 
 
 def with_commitments(decision: Decision, rows: list[Values]) -> Decision:
-    """A day without a schedule is a fallback."""
+    """The decision with the rows of the `commitments` table. A day without a schedule counts as a fallback."""
     failed = [row["message"] for row in rows if row["kind"] == "daily" and row["status"] not in ("ok", "feasible")]
     if failed:
         decision = replace(decision, fallback="no_commitment", message=joined(*failed, decision.message))

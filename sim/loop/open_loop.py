@@ -18,20 +18,21 @@ from grid.messages import joined
 from opf.devices.kind import NEGLIGIBLE_MW
 from opf.model.problem import HorizonProblem, Terminal
 from opf.model.solution import Solution
-from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.overrides import Overrides
 from scenarios.config.pglib_uc import read_pglib_uc
+from scenarios.loading import ConfigSource, load_config
 from scenarios.world import World, build_world
 from sim.caller_settings import keeps_caller_settings
 from sim.clock import Cadence
 from sim.loop.commitment import committed, with_commitment_summary, with_commitments
 from sim.loop.pglib_uc import solve_pglib_uc
-from sim.output.folder import plain
+from sim.output.folder import Summary, plain
 from sim.output.opening import Folder, open_store
 from sim.output.result import Result
 from sim.output.store import Store
 from sim.plant import Plant
 from sim.recording.recorder import Recorder, gap_of
-from sim.recording.summary import Summary, totals, unfinished
+from sim.recording.summary import totals, unfinished
 
 _BALANCED_PU = 1e-5
 
@@ -112,19 +113,19 @@ def _solve_into(
         problem = replace(controller.problem(plant.observe(edges), forecast), shortage=None)
     day_plan_s = perf_counter() - began
     solver = controller.solver(forecast, final=not foresight)
-    problem, solution, eased = _solve_once(controller, solver, problem, foresight)
+    problem, solution, soft_note = _solve_once(controller, solver, problem, foresight)
     solve_s, recorder, fault = perf_counter() - began, Recorder(world, rows), controller.policy.fault
     if not solution.usable:
         store.append(0, recorder.empty())
         store.close()
         summary |= {"status": solution.status, "finished": True, "message": "", "cost": None, "unserved_mwh": None}
-        return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
+        return _with_solution(summary, solution)
 
     plan = Plan.of(edges, problem, solution)
     shared = replace(with_security(plan.decision(), solution), attempts=(solution,), day_plan_s=day_plan_s)
     shared = replace(shared, gamma=problem.terminal.gamma, message=joined(solution.message, fault))
-    if eased:
-        shared = replace(shared, fallback="soft_limits", message=joined(eased, shared.message))
+    if soft_note:
+        shared = replace(shared, fallback="soft_limits", message=joined(soft_note, shared.message))
     shared = replace(shared, fallback=shared.fallback or ("no_day_plan" if fault else ""))
     shared = with_commitments(shared, commitments)
     for row, step in enumerate(np.repeat(np.arange(len(starts)), np.diff(starts, append=rows.steps)).tolist()):
@@ -135,7 +136,7 @@ def _solve_into(
         if solution.residuals.balance_pu > _BALANCED_PU:  # a DC plan, for one, is not yet a state of the network
             outcome = plant.operate(actual, plan.decision(step).set_points)
         else:
-            outcome = plant.move_on(actual, solution.dispatch.take(np.array([step])))
+            outcome = plant.advance(actual, solution.dispatch.take(np.array([step])))
         reference = float(controller.policy.reference_mwh(edges[step + 1]).sum())
         decision = replace(
             shared, prices=plan.prices.active[step], price_basis=plan.basis(step), reference_mwh=reference
@@ -144,7 +145,7 @@ def _solve_into(
     store.close()
     summary |= totals(store.read("steps"), store.read("trips"), rows, system, world, plant.state)
     summary = with_commitment_summary(summary, store.read("commitments"))
-    return solution.details | summary | _solution_summary(solution, summary) | solve_summary(solution)
+    return _with_solution(summary, solution)
 
 
 def _solve_once(
@@ -165,7 +166,7 @@ def _solve_once(
     return problem, solution, describe_violations(solution)
 
 
-def _solution_summary(solution: Solution, summary: Summary) -> Summary:
+def _with_solution(summary: Summary, solution: Solution) -> Summary:
     unsaid = "" if solution.message in summary["message"] else solution.message
     added = {
         "status": "degraded" if solution.status == "feasible" else summary["status"],
@@ -182,4 +183,4 @@ def _solution_summary(solution: Solution, summary: Summary) -> Summary:
     if solution.lower_bound is not None:
         added["lower_bound"] = solution.lower_bound
         added["gap"] = gap_of(solution)
-    return added
+    return solution.details | summary | added | solve_summary(solution)

@@ -20,15 +20,15 @@ import pyarrow.parquet as pq
 
 from grid.errors import InputError
 from grid.files import draft_of
-from scenarios.config.loading import ConfigSource, load_config
 from scenarios.config.sections.time import DAY_H, day_ends_h
+from scenarios.loading import ConfigSource, load_config
 from scenarios.world import World, build_world
 from scenarios.world.equipment import Equipment
 from sim.clock import Cadence
 from sim.loop.closed_loop import build_loop, closing_summary
 from sim.loop.processes import ClosedLoop
 from sim.output.checkpoint import read_checkpoint, snapshot, write_checkpoint
-from sim.output.folder import SUMMARY, Summary, claimed, read_summary
+from sim.output.folder import Summary, claimed, read_summary
 from sim.output.result import stored_row_groups
 from sim.output.rows import StepRows, arrow_table
 from sim.output.store import FolderStore
@@ -66,10 +66,6 @@ def divide(world: World, count: int, overlap_h: float) -> list[Part]:
     for left in range(count, 0, -1):
         cuts.append(cuts[-1] + ceil((days - cuts[-1]) / left))
     return [Part(edges[max(start - overlap, 0)], edges[start], edges[end]) for start, end in pairwise(cuts)]
-
-
-def is_finished(folder: Path) -> bool:
-    return (folder / SUMMARY).is_file() and bool(read_summary(folder).get("finished"))
 
 
 def simulate_part(part: Part, plug_ins: dict[str, Any], config: ConfigSource, out: Path, resume: bool = True) -> None:

@@ -15,10 +15,10 @@ from opf.devices.commitment import CommitmentKind
 from opf.devices.kind import NEGLIGIBLE_MW
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Prices, Timings
-from scenarios.config.loading import load_config
 from scenarios.config.pglib_uc import Instance
 from scenarios.config.root import Config
 from scenarios.config.sections.commitment import UnitCommitment
+from scenarios.loading import load_config
 from scenarios.world import World
 from scenarios.world.pglib_uc import instance_world
 from sim.clock import Cadence
@@ -65,7 +65,7 @@ def solve_pglib_uc(instance: Instance, config: Config, out: Folder | None, overw
         for step in range(horizon.steps):
             series = {name: horizon[name][step : step + 1] for name in ("networks", "load_mva", "wind_available_mw")}
             actual = replace(system.problem(plant.observe(rows.edges_h(step)), world), **series)
-            outcome = plant.move_on(actual, dispatch.take(np.array([step])))
+            outcome = plant.advance(actual, dispatch.take(np.array([step])))
             decision = Decision(plan.decision(step).set_points)
             store.append(step, recorder.rows(step, outcome, decision, None if step else solve_s, 0.0))
         store.close()

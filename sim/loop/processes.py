@@ -13,7 +13,7 @@ from forecasts.forecaster import Forecaster
 from grid.errors import InputError
 from scenarios.world import World
 from sim.clock import Cadence, Environment, Process, Turn, Wake
-from sim.loop.commitment import carried_out, with_commitments
+from sim.loop.commitment import under_commitment, with_commitments
 from sim.output.rows import StepRows
 from sim.output.tables import RESERVED_STEP_COLUMNS
 from sim.plant import Plant
@@ -118,7 +118,7 @@ class ClosedLoop:
         for turn in self._each_step(Turn.PLANT):
             yield turn
             began = perf_counter()
-            actual, points = carried_out(self._actual, self._decision.set_points, self._forecast.commitment)
+            actual, points = under_commitment(self._actual, self._decision.set_points, self._forecast.commitment)
             self._outcome = self.plant.operate(actual, points)
             self.trips.follow(self.step, self.plant, actual, points)
             self._plant_s = perf_counter() - began

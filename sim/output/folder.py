@@ -37,6 +37,15 @@ def package_version() -> str:
         return "unknown"
 
 
+def summary_header(command: str) -> Summary:
+    """The keys with which every summary begins."""
+    return {"format_version": FORMAT_VERSION, "package_version": package_version(), "command": command}
+
+
+def is_finished(folder: Path) -> bool:
+    return (folder / SUMMARY).is_file() and bool(read_summary(folder).get("finished", True))
+
+
 @contextmanager
 def claimed(folder: Path, may_hold_files: bool = False) -> Iterator[None]:
     """Make the folder, and keep other runs out of it meanwhile. Nothing in it is removed."""

@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 from grid.errors import InputError
 from grid.files import user_path
 from grid.messages import suggestion
-from scenarios.config.loading import load_config
 from scenarios.config.pglib_uc import read_pglib_uc
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from scenarios.world.equipment import Equipment
 from scenarios.world.pglib_uc import instance_world

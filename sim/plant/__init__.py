@@ -14,7 +14,7 @@ from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 from sim.plant.flow import Request
-from sim.plant.rescue import FlowStatus, settle
+from sim.plant.rescue import FlowStatus, operating_point
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Plant:
     def operate(self, actual: HorizonProblem, points: SetPoints) -> Outcome:
         """Carry out set-points for one step, as far as the devices and the network allow."""
         _check(points, actual)
-        return self.move_on(*settle(self.request(actual, points)))
+        return self.advance(*operating_point(self.request(actual, points)))
 
     def request(self, actual: HorizonProblem, points: SetPoints) -> Request:
         """The set-points, capped at what each device can do."""
@@ -47,7 +47,7 @@ class Plant:
         participation = self.participation if points.participation is None else np.asarray(points.participation)
         return Request(problem, asked, participation, self.state.get("voltage_pu"))
 
-    def move_on(self, problem: HorizonProblem, dispatch: Dispatch, power_flow: FlowStatus = "converged") -> Outcome:
+    def advance(self, problem: HorizonProblem, dispatch: Dispatch, power_flow: FlowStatus = "converged") -> Outcome:
         """Go to the end of a step whose power flow is solved."""
         dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.settled(dispatch)))
         self.state = from_each_kind(problem, lambda kind: kind.measured(dispatch))

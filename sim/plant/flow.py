@@ -42,7 +42,7 @@ def one_step(state: Values) -> Dispatch:
     return Dispatch.of(**{name: values[None] for name, values in state.items()})
 
 
-def balanced(request: Request, added_mva: Complexes | float = 0.0) -> Values | None:
+def balanced_flow(request: Request, added_mva: Complexes | float = 0.0) -> Values | None:
     """The step's quantities, with a further injection at each bus.
 
     None if the power flow fails, or if the generators fall short even with all load shed.

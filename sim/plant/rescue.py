@@ -1,4 +1,4 @@
-"""Finds a state for the plant whatever happens. Where the set-points give none, it takes the least action that does."""
+"""The plant's operating point. If the set-points give none, the least corrective action does."""
 
 from dataclasses import replace
 from typing import Literal, NamedTuple, get_args
@@ -13,8 +13,8 @@ from opf.devices import devices_of
 from opf.model.named import Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
-from sim.plant.continuation import find_state, planned_start
-from sim.plant.flow import Request, balanced, one_step
+from sim.plant.continuation import planned_start, solve_set_points
+from sim.plant.flow import Request, balanced_flow, one_step
 
 # From the mildest action to the gravest.
 FlowStatus = Literal["converged", "redispatched", "generator_tripped", "shed_load", "blackout"]
@@ -32,9 +32,9 @@ class _Part(NamedTuple):
     status: FlowStatus
 
 
-def settle(request: Request) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
-    """The step with its network as it ends up, and its state. Trouble in one island leaves the others as they are."""
-    if (state := balanced(planned_start(request))) is not None:
+def operating_point(request: Request) -> tuple[HorizonProblem, Dispatch, FlowStatus]:
+    """The problem with the generators that end up running, and its solved state. Each island is treated alone."""
+    if (state := balanced_flow(planned_start(request))) is not None:
         return request.problem, one_step(state), "converged"
     parts = [part for inside in _interconnections(request.problem.network) for part in _rescued(request, inside)]
     running = np.any([np.zeros(len(request.participation), bool), *(part.running for part in parts)], axis=0)
@@ -67,7 +67,7 @@ def _rescued(whole: Request, inside: Bools) -> list[_Part]:
 
 
 def _least_action(request: Request) -> tuple[Values | None, FlowStatus]:
-    if (state := find_state(request)) is not None:
+    if (state := solve_set_points(request)) is not None:
         return state, "converged"
     from sim.plant.redispatch import VOLTAGE_BANDS_PU, redispatched
 
@@ -88,7 +88,7 @@ def _with_load_cut(request: Request, fraction: float) -> Values | None:
     lost = fraction * np.where(load.real >= 0, load, 0)
     left = load - lost
     asked = request.asked | {"unserved_mva": np.where(shed.real > np.maximum(left.real, 0), left, shed)}
-    state = balanced(replace(request, problem=replace(request.problem, load_mva=left[None]), asked=asked))
+    state = balanced_flow(replace(request, problem=replace(request.problem, load_mva=left[None]), asked=asked))
     return state and state | {"unserved_mva": state["unserved_mva"] + lost}
 
 

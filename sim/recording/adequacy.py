@@ -4,18 +4,15 @@ import numpy as np
 
 from grid.messages import duration
 from scenarios.world import World
-from scenarios.world.description import STEPS_AT_ONCE
-from sim.recording.recorder import DEGRADED_MW
+from sim.recording.tolerances import DEGRADED_MW
 from sim.recording.wording import MORE_SUPPLY, clock, less_minimum_output
-
-WARNING = "Warning: "  # marks a warning among a summary's notes
 
 
 def adequacy_warnings(world: World, steps: int) -> list[str]:
     """For the first control steps, from system totals. Losses and the network's limits are left out."""
     step_h = world.config.time.step_h
-    blocks = [np.arange(first, min(first + STEPS_AT_ONCE, steps) + 1) for first in range(0, steps, STEPS_AT_ONCE)]
-    load, least, most = np.hstack([_totals_mw(world, edges * step_h) for edges in blocks])
+    (load, wind, solar), (least, most) = world.mean_totals_mw(steps), _generation_range_mw(world, steps)
+    most = most + wind + solar
     storage_mw, warnings = world.storage.most_discharge_mw.sum(), []
 
     def worst(excess: np.ndarray) -> tuple[int, str]:
@@ -39,12 +36,11 @@ def adequacy_warnings(world: World, steps: int) -> list[str]:
     return warnings
 
 
-def _totals_mw(world: World, edges_h: np.ndarray) -> np.ndarray:
-    """(3, steps) the load, and the least and the most supply."""
+def _generation_range_mw(world: World, steps: int) -> np.ndarray:
+    """(2, steps) the least and the greatest output of the generators in service."""
     machine, ranges = ~world.network.is_converter, []
-    for fleet in (network.generators for network in world.networks(edges_h)):
+    for step in range(steps):
+        fleet = world.network_at(step * world.config.time.step_h).generators
         running = fleet.in_service & machine
         ranges.append((fleet.p_min_mw[running].sum(), fleet.p_max_mw[running].sum()))
-    least, most = np.transpose(ranges)
-    load = world.load_mva(edges_h).real @ world.network.buses.in_service
-    return np.array([load, least, most + world.wind_mw(edges_h).sum(axis=1)])
+    return np.transpose(ranges)

@@ -13,9 +13,9 @@ import pandas as pd
 
 from grid.messages import duration, listed
 from scenarios.world import World
-from sim.recording.recorder import DEGRADED_MW, TROUBLES
+from sim.recording.recorder import TROUBLES
 from sim.recording.remedies import remedies
-from sim.recording.violations import TOLERANCE_PU
+from sim.recording.tolerances import DEGRADED_MW, TOLERANCE_PU
 from sim.recording.wording import clock
 
 _MOST_CAUSES = 3  # sets of events that get a sentence of their own

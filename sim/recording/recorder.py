@@ -20,10 +20,10 @@ from sim.plant import Outcome
 from sim.recording.make_whole import MakeWhole
 from sim.recording.price_parts import price_parts
 from sim.recording.settlement import settle
+from sim.recording.tolerances import DEGRADED_MW
 from sim.recording.trips import Trips
 from sim.recording.violations import ViolationLog, broken_limits
 
-DEGRADED_MW = 1e-3  # less than this, unserved or in surplus, is the solvers' tolerance
 TROUBLES = united(kind.TROUBLES for kind in KINDS)
 _NO_DEVICES = {column: 0.0 for kind in KINDS for column in kind.COLUMNS.get("steps", "").split()}
 _NO_COMMITMENT = {"started": False, "startup_cost": 0.0, "shutdown_cost": 0.0}

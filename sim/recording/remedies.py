@@ -8,7 +8,7 @@ import pandas as pd
 from grid.arrays import Ints
 from opf.devices.shunts import susceptance_mvar
 from scenarios.world import World
-from sim.recording.recorder import DEGRADED_MW
+from sim.recording.tolerances import DEGRADED_MW
 from sim.recording.wording import MORE_SUPPLY, less_minimum_output
 
 _AT_LIMIT_PU = 1e-3

@@ -10,7 +10,8 @@ from scenarios.config.sections.time import DAY_H, day_ends_h
 from scenarios.series import SAME_TIME_H
 from scenarios.world import World
 from sim.output.folder import Summary
-from sim.recording.adequacy import WARNING
+from sim.recording.tolerances import cost_tolerance
+from sim.recording.wording import WARNING
 
 _MAY_LOSE = "Storage may lose money."
 _MARGIN = 1000  # the loss falls only as 1/γ, and is negligible this far above the threshold
@@ -24,18 +25,13 @@ def gamma_warnings(world: World) -> list[str]:
 
 
 def with_any_loss(summary: Summary, advice: str) -> list[str]:
-    """A finished run's notes, in which a loss takes the place of its forewarning. `advice` is that of `weak_gamma`."""
+    """A finished run's notes. If storage lost money, that replaces the earlier warning. `advice` is `weak_gamma`'s."""
     notes, profit = summary["notes"], summary["storage_profit"]
     if profit is None or (loss := summary["missing_energy_value"] - profit) <= cost_tolerance(summary["total_cost"]):
         return notes
     causes = advice or "Common causes are a short horizon, the terminal cost, forecast error and self-discharge."
     lost = f"Storage loses money: ${loss:,.2f} at this run's prices, with its final energy counted. {causes}"
     return [note for note in notes if not note.startswith(WARNING + _MAY_LOSE)] + [WARNING + lost]
-
-
-def cost_tolerance(cost: float) -> float:
-    """The dollars by which two runs of this cost can differ through the solver's tolerance alone."""
-    return max(1e-6 * abs(cost), 0.005)
 
 
 def weak_gamma(world: World) -> str:

@@ -8,20 +8,19 @@ from opf.model.named import Values
 from scenarios.config.bundle import input_hashes
 from scenarios.world import World
 from sim.clock import Cadence
-from sim.output.folder import FORMAT_VERSION, Summary, package_version
+from sim.output.folder import Summary, summary_header
 from sim.output.tables import with_own_names
-from sim.recording.adequacy import WARNING, adequacy_warnings
+from sim.recording.adequacy import adequacy_warnings
 from sim.recording.message import run_message
 from sim.recording.settlement import capital_charge, settlement_summary
+from sim.recording.wording import WARNING
 
 
 def unfinished(command: str, world: World, cadence: Cadence) -> Summary:
     """What is known at the start. It stays on disk, with the totals so far, if the run is killed."""
     config, warnings = world.config, adequacy_warnings(world, cadence.control_steps)
     return {
-        "format_version": FORMAT_VERSION,
-        "package_version": package_version(),
-        "command": command,
+        **summary_header(command),
         "status": "failed",
         "finished": False,
         "message": "this has not finished" + ("; complete it with --resume" if command == "run" else ""),

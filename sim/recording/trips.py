@@ -14,7 +14,7 @@ from scenarios.world import World
 from scenarios.world.events import Event, storage_available
 from sim.clock import Cadence
 from sim.plant import Plant
-from sim.plant.continuation import continued, find_state
+from sim.plant.continuation import continuation_flow, solve_set_points
 from sim.plant.flow import Request, one_step
 
 
@@ -56,10 +56,10 @@ class Trips:
 
 def _figures(request: Request, before_pu: Complexes) -> Values:
     """If the set-points give no state, the figures are those of the point at which the voltage collapses."""
-    if (state := find_state(request)) is None and (loaded := _without_idle_islands(request)) is not None:
-        request, state = loaded, find_state(loaded)
+    if (state := solve_set_points(request)) is None and (loaded := _without_idle_islands(request)) is not None:
+        request, state = loaded, solve_set_points(loaded)
     problem = request.problem
-    dispatch = one_step(state or continued(request, before_pu)[0])
+    dispatch = one_step(state or continuation_flow(request, before_pu)[0])
     dispatch = dispatch.changed(**from_each_kind(problem, lambda kind: kind.settled(dispatch)))
     network, voltage = problem.network, dispatch.voltage_pu[0]
     excesses = limit_excesses(network, voltage)

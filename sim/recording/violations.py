@@ -7,8 +7,7 @@ from grid.flows import Flows
 from grid.limits import Excesses, limit_excesses
 from grid.network import Network
 from opf.model.named import Values
-
-TOLERANCE_PU = 1e-4  # also in radians: ten times what the solver allows itself
+from sim.recording.tolerances import TOLERANCE_PU
 
 
 def broken_limits(network: Network, voltage_pu: Complexes, flows: Flows) -> Excesses:

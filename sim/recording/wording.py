@@ -2,6 +2,7 @@
 
 from scenarios.world import World
 
+WARNING = "Warning: "  # marks a warning among a summary's notes
 MORE_SUPPLY = "more generation, storage or flexible_demand, or a lower load.scale"
 
 

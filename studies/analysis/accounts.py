@@ -11,7 +11,7 @@ import pandas as pd
 from opf.devices import COST_ITEMS
 from sim import Result
 from sim.recording.settlement import restoring_prices
-from sim.recording.storage_warnings import cost_tolerance
+from sim.recording.tolerances import cost_tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,15 @@ class EnergyPrices:
         return float(np.where(missing_mwh > 0, self.shortfall, self.excess) @ missing_mwh.to_numpy())
 
 
+def total_cost(summary: Mapping[str, Any]) -> float:
+    """Of all cost items. The first release left reserve out of its own `total_cost`."""
+    return sum(summary.get(item) or 0.0 for item in COST_ITEMS)
+
+
 def net_cost(result: Result, prices: EnergyPrices | None = None) -> dict[str, float]:
     """Every cost item, plus the energy missing at the end, by default at own prices."""
     energy_cost = (prices or EnergyPrices.closing(result)).cost(result.storage) if len(result.storage) else 0.0
-    paid = sum(result.summary.get(key) or 0.0 for key in COST_ITEMS)
-    return {"end_energy_cost": energy_cost, "net_cost": paid + energy_cost}
+    return {"end_energy_cost": energy_cost, "net_cost": total_cost(result.summary) + energy_cost}
 
 
 def savings(cost: float, no_storage_cost: float, foresight_cost: float) -> dict[str, float]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from grid.messages import listed, suggestion
+from grid.messages import counted, listed, suggestion
 from studies.analysis import keys, wording
 from studies.analysis.ranking import Ranking
 from studies.analysis.statistics import Estimate, estimate
@@ -214,9 +214,9 @@ class SweepTables:
         if failed := len(self.failures):
             is_run = self.summary["job_command"] == "run"
             effect = "A variant that lacks a seed is not ranked" if is_run else "The figures leave them out"
-            notes.append(f"{wording.counted(failed, 'run')} failed. {effect}.")
+            notes.append(f"{counted(failed, 'run')} failed. {effect}.")
         if degraded:
-            notes.append(f"{wording.counted(degraded, 'run')} had status degraded; the `message` columns say why.")
+            notes.append(f"{counted(degraded, 'run')} had status degraded; the `message` columns say why.")
         versions = {v for table in (self.runs, self.baselines) for v in table.get("package_version", ()) if pd.notna(v)}
         if len(versions) > 1:
             notes.append(f"The runs were made by different versions of gridhorizon: {listed(sorted(versions))}.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sim.recording.storage_warnings import cost_tolerance
+from sim.recording.tolerances import cost_tolerance
 from studies.analysis.statistics import estimate
 
 

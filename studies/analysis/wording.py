@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from grid.messages import counted as counted
 from studies.analysis.statistics import CONFIDENCE, Estimate
 
 HORIZON = "controller.horizon_h"
@@ -42,16 +41,18 @@ def number(value: float) -> str:
     return (f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0:.3g}").replace("-", "−")
 
 
+def fixed(value: float, decimals: int, sign: str = "") -> str:
+    """To so many decimals. With `sign` as "+", a value above zero shows its sign too."""
+    value = round(value, decimals) + 0
+    return f"{value:{sign * bool(value)},.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
+
+
 def with_margins(means: Sequence[float], margins: Sequence[float]) -> list[str]:
     """A table's column of "mean ± margin", all to the same decimals."""
     largest = max((abs(mean) for mean in means if math.isfinite(mean)), default=0)
     decimals = min(max(2 - math.floor(math.log10(largest / 2 or 1)), 0), 4)
-
-    def written(value: float) -> str:
-        return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
-
     return [
-        written(mean) + (f" ± {written(margin)}" if round(margin, decimals) > 0 else "")
+        fixed(mean, decimals) + (f" ± {fixed(margin, decimals)}" if round(margin, decimals) > 0 else "")
         for mean, margin in zip(means, margins, strict=True)
     ]
 
@@ -60,9 +61,7 @@ def column(values: Any, decimals: int | None = None) -> list[str]:
     """A table's figures, all to the same decimals: by default, those that give the largest three digits."""
     if decimals is None:
         return with_margins(values, [0] * len(values))
-    return [
-        f"{round(v, decimals) + 0:,.{decimals}f}".replace("-", "−") if math.isfinite(v) else MISSING for v in values
-    ]
+    return [fixed(value, decimals) for value in values]
 
 
 def cost_name(item: str) -> str:

@@ -30,6 +30,7 @@ class RunView:
         self.result, self.summary, self.step_h = result, result.summary, result.summary["step_h"]
         steps = with_own_names(result.steps)
         self.steps = steps.reindex(columns=list(dict.fromkeys([*COLUMNS["steps"], *steps])))
+        self.steps["base_load_mw"] = self.steps.base_load_mw.fillna(self.steps.load_mw)  # the first release had none
         self.time = TimeAxis.of([result])
         self.steps_per_period = max(-(-len(steps) // MAX_PERIODS), 1)
         self.edges_h = self.step_h * np.append(np.arange(0, len(steps), self.steps_per_period), len(steps))

@@ -3,8 +3,8 @@
 import logging
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +18,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security, St
 
 from grid.errors import InputError
 from grid.messages import listed
-from studies.sweep.jobs import Delivery, Job, cause, perform
+from studies.sweep.jobs import Delivery, Job, cause, perform, unpack
 
 CONNECT_S = 10
 _TLS_FILES = [f"DASK_DISTRIBUTED__COMM__TLS__{name}" for name in ("CA_FILE", "CLIENT__CERT", "CLIENT__KEY")]
@@ -45,6 +45,7 @@ _LOCAL_SETTINGS = {
 @contextmanager
 def local_cluster(workers: int | None, jobs: int) -> Iterator[Client]:
     """Single-threaded worker processes, by default one a core, that listen on loopback only."""
+    _restore_default_settings()
     environment = dict(os.environ)
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # the shell's values would win over Dask's settings
     try:
@@ -59,6 +60,11 @@ def local_cluster(workers: int | None, jobs: int) -> Iterator[Client]:
         for name in os.environ.keys() - environment.keys():
             del os.environ[name]
         os.environ.update(environment)
+
+
+def _restore_default_settings() -> None:
+    """If `distributed` is first imported within a caller's `dask.config.set`, its defaults are lost when that ends."""
+    dask.config.update(dask.config.config, dask.config.merge(*dask.config.defaults), priority="old")
 
 
 def _start_workers(count: int) -> LocalCluster:
@@ -96,6 +102,7 @@ def _running_threads(client: Client) -> int:
 
 
 def connect(scheduler: str) -> Client:
+    _restore_default_settings()
     is_encrypted = scheduler.lower().startswith(("tls://", "wss://"))
     try:
         if is_encrypted:
@@ -120,6 +127,19 @@ def _require_certificates() -> None:
     for file in files:
         if file and "\n" not in file and not os.path.isfile(file):  # text with line ends is the PEM itself
             raise ValueError(f"there is no certificate or key file {file}")
+
+
+def carry_out(
+    jobs: Sequence[Job], folder: Path, remote: Client | None, workers: int | None, waiting: Callable[[], None]
+) -> Generator[tuple[Job, str], None, None]:
+    """Each job with its error, if any, once its results are in `folder`. Without `remote`, on local workers."""
+    if not jobs:
+        return
+    with local_cluster(workers, len(jobs)) if remote is None else nullcontext(remote) as client:
+        for job, delivery in deliveries(client, jobs, folder.absolute() if remote is None else None, waiting):
+            if delivery.files:
+                unpack(delivery, folder / job.name)
+            yield job, delivery.error
 
 
 def deliveries(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from controllers.security.solver import SecureSolver, is_secure
 from grid.errors import InputError
+from grid.messages import counted
 from scenarios.config.bundle import bundle, input_hashes
 from scenarios.config.root import Config
 from scenarios.config.sections.controller import ControllerSettings
@@ -140,7 +141,7 @@ def describe_study(study: Study) -> list[str]:
     lines = [f"base: {study.file.base}", f"command: {study.file.command}"]
     lines += [f"set {key}: {wording.plain(value)}" for key, value in study.file.set.items()]
     lines += [f"vary {key}: {'; '.join(map(wording.plain, levels))}" for key, levels in study.factors.items()]
-    lines.append(f"{wording.counted(len(study.variants), 'variant')} × {wording.counted(len(job_list.seeds), 'seed')}")
-    runs = wording.counted(len(job_list.jobs) - baselines, f"distinct {study.file.command}")
-    lines.append(f"to compute: {runs} and {wording.counted(baselines, 'baseline')}")
+    lines.append(f"{counted(len(study.variants), 'variant')} × {counted(len(job_list.seeds), 'seed')}")
+    runs = counted(len(job_list.jobs) - baselines, f"distinct {study.file.command}")
+    lines.append(f"to compute: {runs} and {counted(baselines, 'baseline')}")
     return lines + [f"warning: {text}" for text in job_list.warnings]

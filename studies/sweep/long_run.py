@@ -1,7 +1,7 @@
 """One long run, done as overlapping parts on Dask."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import closing
 from dataclasses import asdict
 from functools import partial
 from inspect import signature
@@ -14,17 +14,18 @@ from grid.errors import InputError
 from grid.files import user_path
 from grid.messages import suggestion
 from scenarios.config.bundle import bundle
-from scenarios.config.loading import ConfigSource, Overrides, load_config
+from scenarios.config.overrides import Overrides
+from scenarios.loading import ConfigSource, load_config
 from scenarios.world import build_world
 from sim.caller_settings import keeps_caller_settings
 from sim.loop.closed_loop import build_loop
-from sim.loop.parts import divide, finished_summary, is_finished, join, simulate_part
-from sim.output.folder import SUMMARY, plain, write_json
+from sim.loop.parts import divide, finished_summary, join, simulate_part
+from sim.output.folder import SUMMARY, is_finished, plain, write_json
 from sim.output.opening import has_begun, open_store, resumable_summary
 from sim.output.result import Result, load_result
 from sim.output.store import FolderStore
 from studies.sweep.job_list import for_worker
-from studies.sweep.jobs import Job, unpack
+from studies.sweep.jobs import Job
 from studies.sweep.running import Progress, check_cluster_options, remote_client
 
 PARTS_FOLDER = ".parts"
@@ -87,19 +88,14 @@ def simulate_in_parts(
 
 def _work_through(jobs: Sequence[Job], folder: Path, remote: Any, workers: int | None, progress: Progress) -> list[str]:
     """Returns why parts failed. The others still run, so that resuming has only the failed ones to do."""
-    from studies.sweep.cluster import deliveries, local_cluster
+    from studies.sweep.cluster import carry_out
 
     pending, failures = [job for job in jobs if not is_finished(folder / job.name)], []
     ended = len(jobs) - len(pending)
     progress(ended, len(jobs), "starting")
-    if not pending:
-        return []
-    with local_cluster(workers, len(pending)) if remote is None else nullcontext(remote) as client:
-        shared_folder = folder.absolute() if remote is None else None
-        for job, delivery in deliveries(client, pending, shared_folder, lambda: None):
-            if delivery.files:
-                unpack(delivery, folder / job.name)
+    with closing(carry_out(pending, folder, remote, workers, lambda: None)) as outcomes:
+        for job, error in outcomes:
             ended, name = ended + 1, f"part {jobs.index(job) + 1}"
-            failures += [f"{name} failed ({delivery.error})"] * bool(delivery.error)
+            failures += [f"{name} failed ({error})"] * bool(error)
             progress(ended, len(jobs), f"{name} has ended")
     return failures

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sim import load_result
-from sim.output.folder import read_summary
+from sim.output.folder import is_finished, read_summary
 from studies.analysis import wording
 from studies.analysis.accounts import EnergyPrices, net_cost, savings, with_capital
 from studies.analysis.comparison import SUCCEEDED
@@ -50,7 +50,7 @@ class ResultsTable:
     _prices: dict[str, EnergyPrices] = field(default_factory=dict)
 
     def is_finished(self, job: str) -> bool:
-        return (self.folder / job / "summary.json").is_file() and read_summary(self.folder / job).get("finished", True)
+        return is_finished(self.folder / job)
 
     def enter(self, job: str, error: str = "") -> None:
         if error or not self.is_finished(job):

@@ -1,7 +1,7 @@
 """Many runs, one results table."""
 
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -15,13 +15,13 @@ from grid.errors import InputError
 from grid.files import user_path, write_atomically
 from grid.messages import listed
 from scenarios.config.bundle import SETTINGS, write_bundle
-from scenarios.config.loading import Overrides
+from scenarios.config.overrides import Overrides
 from sim.caller_settings import keeps_caller_settings
-from sim.output.folder import FORMAT_VERSION, claimed, package_version, read_summary, write_json
+from sim.output.folder import SUMMARY, claimed, read_summary, summary_header, write_json
 from studies.analysis import wording
 from studies.result import Sweep, load_sweep
 from studies.sweep.job_list import JOB_NAME, JobList, list_jobs
-from studies.sweep.jobs import Simulate, unpack
+from studies.sweep.jobs import Simulate
 from studies.sweep.results_table import ResultsTable
 from studies.sweep.stored_study import study_files
 from studies.sweep.study import Study, StudySource, load_study
@@ -65,14 +65,14 @@ def run_sweep(
     folder, summary = user_path(out), _opening_summary(job_list)
     for text in job_list.warnings:
         (warn or (lambda _: None))(text)
-    resuming = resume and (folder / "summary.json").is_file()
+    resuming = resume and (folder / SUMMARY).is_file()
     # The scheduler comes first, so that a wrong address leaves no folder behind.
     with remote_client(scheduler) as client, claimed(folder, may_hold_files=overwrite or resuming):
         if resuming:
             _refuse_changes(folder, summary)
         else:
             _clear(folder)
-        write_json(folder / "summary.json", summary)
+        write_json(folder / SUMMARY, summary)
         write_bundle(study_files(job_list.study), folder)
         _work_through(ResultsTable(job_list, folder), client, workers, progress or (lambda *_: None))
         return _conclude(folder, summary | {"wall_s": perf_counter() - began})
@@ -94,7 +94,7 @@ def remote_client(scheduler: str | None) -> Any:
 
 
 def _work_through(results: ResultsTable, remote: Any, workers: int | None, progress: Progress) -> None:
-    from studies.sweep.cluster import deliveries, local_cluster
+    from studies.sweep.cluster import carry_out
 
     jobs = results.job_list.jobs
     for name in filter(results.is_finished, jobs):
@@ -110,14 +110,9 @@ def _work_through(results: ResultsTable, remote: Any, workers: int | None, progr
     write_tables()
     tell("starting")
     pending = [job for name, job in jobs.items() if name not in results.ended]
-    if not pending:
-        return
-    with local_cluster(workers, len(pending)) if remote is None else nullcontext(remote) as client:
-        shared_folder = results.folder.absolute() if remote is None else None
-        for job, delivery in deliveries(client, pending, shared_folder, lambda: tell("waiting for a worker")):
-            if delivery.files:
-                unpack(delivery, results.folder / job.name)
-            results.enter(job.name, delivery.error)
+    with closing(carry_out(pending, results.folder, remote, workers, lambda: tell("waiting for a worker"))) as ended:
+        for job, error in ended:
+            results.enter(job.name, error)
             write_tables()
             tell(f"{job.name}: {results.ended[job.name]['status']}")
 
@@ -139,9 +134,7 @@ def _base_level(job_list: JobList, key: str) -> str:
 def _opening_summary(job_list: JobList) -> dict[str, Any]:
     study = job_list.study
     return {
-        "format_version": FORMAT_VERSION,
-        "package_version": package_version(),
-        "command": "sweep",
+        **summary_header("sweep"),
         "status": "failed",
         "finished": False,
         "message": "the sweep has not finished; --resume completes it",
@@ -205,6 +198,6 @@ def _conclude(folder: Path, summary: dict[str, Any]) -> Sweep:
         "message": f"{len(sweep.failures)} failed; see runs.parquet and baselines.parquet" if sweep.failures else "",
         "answer": sweep.answer,
     }
-    write_json(folder / "summary.json", sweep.summary | ending)
+    write_json(folder / SUMMARY, sweep.summary | ending)
     write_report([folder])
     return load_sweep(folder)

@@ -13,12 +13,13 @@ from pydantic import Field, model_validator
 
 from grid.errors import InputError
 from scenarios.config.bundle import CONFIG_FILE
-from scenarios.config.loading import Overrides, find_config, load_config, parse_overrides
 from scenarios.config.objects import is_network, with_objects_as_files
+from scenarios.config.overrides import Overrides, parse_overrides
 from scenarios.config.root import Config
 from scenarios.config.schema import Section, Seed, chosen_by, form, locate
 from scenarios.config.validation import validate
 from scenarios.config.yaml_input import read_yaml
+from scenarios.loading import find_config, load_config
 from studies.analysis import wording
 from studies.analysis.wording import CASE
 

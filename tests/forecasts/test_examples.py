@@ -6,7 +6,7 @@ import pytest
 
 import sim
 from forecasts.forecaster import build_forecaster
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from tests.shared import audit_faults, shared_path
 

@@ -8,8 +8,8 @@ from forecasts.accuracy import error_by_lead
 from forecasts.forecaster import build_forecaster
 from forecasts.noise import error_std, forecast_errors
 from grid.errors import InputError
-from scenarios.config.loading import load_config
 from scenarios.config.sections.forecast import ForecastModel
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from tests.scenarios.helpers import CASE9_LOAD_MW, world_of
 

@@ -9,7 +9,7 @@ from opf import methods
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem, Ramps, Shortage
 from opf.model.soft import SoftLimits
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from tests.oracles.ipopt import solve_ipopt
 from tests.sim.cases import write_case

@@ -1,6 +1,6 @@
 import numpy as np
 
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 
 CASE9_LOAD_MW = 315

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import sim
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 
 TWO_BUS = str(Path(__file__).with_name("two_bus.m"))

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 
 NO_PLAN = ("last_plan", "safe_dispatch")

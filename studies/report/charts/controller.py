@@ -7,7 +7,7 @@ import pandas as pd
 
 from grid.messages import duration
 from studies.analysis.wording import number
-from studies.report.charts.over_time import held, run_figure
+from studies.report.charts.over_time import run_figure, step_line
 from studies.report.charts.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, bars, curve, translucent
 from studies.report.panels import Chart, Panel, Table, Trace, shown_if
 from studies.report.view import RunView
@@ -19,7 +19,7 @@ _FORECAST_ERROR = 1e-4  # of the peak; less is a perfect forecast
 def controller_panels(view: RunView) -> Iterator[Panel]:
     steps, closed_loop = view.steps, view.summary["command"] == "run"
     if closed_loop:
-        yield _forecast(view, "load_forecast", "Load", "load_mw", steps.base_load_mw.fillna(steps.load_mw), INK)
+        yield _forecast(view, "load_forecast", "Load", "load_mw", steps.base_load_mw, INK)
     if closed_loop and steps.wind_available_mw.any():
         title = "Available wind and solar"
         yield _forecast(view, "wind_forecast", title, "wind_available_mw", steps.wind_available_mw, GREEN)
@@ -30,14 +30,14 @@ def controller_panels(view: RunView) -> Iterator[Panel]:
     yield _fallbacks(view)
 
 
-def some_plans(view: RunView) -> list[pd.DataFrame]:
+def sampled_plans(view: RunView) -> list[pd.DataFrame]:
     plans = view.result.plans
     made = plans["step"].unique()
     chosen = made[:: max(-(-len(made) // _MAX_PLANS), 1)]
     return [plan for _, plan in plans[plans["step"].isin(chosen)].groupby("step")]
 
 
-def strands(view: RunView, name: str, lines: Sequence[tuple[list[float], list[float]]]) -> Trace:
+def plan_lines(view: RunView, name: str, lines: Sequence[tuple[list[float], list[float]]]) -> Trace:
     """Many short lines as one trace."""
     hours = [hour for times, _ in lines for hour in (*times, times[-1])]
     values = [value for _, levels in lines for value in (*levels, np.nan)]
@@ -45,9 +45,9 @@ def strands(view: RunView, name: str, lines: Sequence[tuple[list[float], list[fl
 
 
 def _forecast(view: RunView, name: str, title: str, column: str, actual: pd.Series, colour: str) -> Chart:
-    plans = some_plans(view)
+    plans = sampled_plans(view)
     lines = [(list((plan["time_h"].to_numpy() + plan["end_h"].to_numpy()) / 2), list(plan[column])) for plan in plans]
-    forecasts = strands(view, "Successive forecasts", lines)
+    forecasts = plan_lines(view, "Successive forecasts", lines)
     if all(len(times) == 1 for times, _ in lines):
         forecasts |= {"mode": "markers", "marker": {"color": ORANGE, "size": 4}}
     middles = view.time.at(view.edges_h[:-1] + view.hours / 2)
@@ -68,7 +68,7 @@ def _largest_error(view: RunView, column: str, actual: pd.Series) -> float:
 
 
 def _gamma(view: RunView) -> Chart:
-    trace = held(view, "γ", view.total(view.steps.gamma, "max"), {"color": BLUE})
+    trace = step_line(view, "γ", view.total(view.steps.gamma, "max"), {"color": BLUE})
     figure = run_figure(
         view, "γ ($ per (100 MWh)²)", [trace], yaxis={"type": "log", "exponentformat": "power", "dtick": 1}
     )

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from grid.arrays import Floats
-from sim.recording.recorder import DEGRADED_MW
+from sim.recording.tolerances import DEGRADED_MW
 from studies.analysis.wording import column, dollars
-from studies.report.charts.over_time import MAX_CELL_ROWS, cells, held, layer, run_figure
+from studies.report.charts.over_time import MAX_CELL_ROWS, heat_map, run_figure, stacked_area, step_line
 from studies.report.charts.style import (
     BLUE,
     GREEN,
@@ -79,8 +79,8 @@ def _dispatch(view: RunView) -> Chart:
         ("Export or pumping", exported, PURPLE, "demand", ""),
         ("Surplus", -view.total(steps.surplus_mw), VERMILION, "demand", "/"),
     ]
-    traces = [layer(view, *parts) for parts in layers if abs(parts[1]).max() > DEGRADED_MW]
-    traces.append(held(view, "Load", view.total(steps.load_mw), {"color": INK}))
+    traces = [stacked_area(view, *parts) for parts in layers if abs(parts[1]).max() > DEGRADED_MW]
+    traces.append(step_line(view, "Load", view.total(steps.load_mw), {"color": INK}))
     caption = "Supply above the load goes to losses, and to what is drawn below zero."
     if steps.surplus_mw.max() > DEGRADED_MW:
         caption += " Surplus is output beyond this supply, which the network could not take."
@@ -103,7 +103,7 @@ def _units(view: RunView) -> Iterator[Panel]:
         share = np.where(running, 100 * output / np.where(size > 0, size, 1), np.nan)
         caption = "As a share of the unit's maximum. A blank is out of service."
         caption += f" These are the {len(chosen)} of {len(used):,} units that moved most." * (len(chosen) < len(used))
-        figure = cells(
+        figure = heat_map(
             view, "generators", chosen, share, "% of maximum", zmin=min(0, np.nanmin(share[:, chosen])), zmax=100
         )
         yield Chart("units", "Output of each generator", caption, figure)
@@ -140,10 +140,10 @@ def _commitment(view: RunView) -> Iterator[Chart]:
     firm = np.setdiff1d(firm, view.equipment.varying_generators)
     on, output = running[:, firm], view.values("generators", "p_mw")[:, firm]
     traces: list[Trace] = [
-        held(view, "Minimum", on @ units.p_min_mw[firm], {"color": GREY, "width": 1}),
-        held(view, "Maximum", on @ np.nan_to_num(units.p_max_mw[firm], posinf=0), {"color": BLUE})
+        step_line(view, "Minimum", on @ units.p_min_mw[firm], {"color": GREY, "width": 1}),
+        step_line(view, "Maximum", on @ np.nan_to_num(units.p_max_mw[firm], posinf=0), {"color": BLUE})
         | {"fill": "tonexty", "fillcolor": translucent(BLUE, 0.1)},
-        held(view, "Output", output.sum(axis=1), {"color": INK}),
+        step_line(view, "Output", output.sum(axis=1), {"color": INK}),
     ]
     caption = (
         f"Of the units that were on: from {on.sum(axis=1).min():.0f} to {on.sum(axis=1).max():.0f} of {len(firm):,}."
@@ -158,7 +158,7 @@ def _commitment(view: RunView) -> Iterator[Chart]:
         chosen = chosen[np.argsort(-(view.hours @ running)[chosen], kind="stable")]
         look = {"zmin": 0, "zmax": 100, "colorscale": [[0, "#f1f4f6"], [1, BLUE]], "showscale": False}
         which = "units" if len(chosen) == len(changing) else f"{len(chosen)} largest of the {len(changing)} units"
-        figure = cells(view, "generators", chosen, 100 * running, "% of the time on", **look)
+        figure = heat_map(view, "generators", chosen, 100 * running, "% of the time on", **look)
         yield Chart("commitment", "Commitment", f"The {which} that started or stopped. Blue is on.", figure)
 
 
@@ -169,10 +169,10 @@ def _reserves(view: RunView) -> Iterator[Panel]:
     award, short, price = (view.values("reserves", name) for name in ("award_mw", "shortfall_mw", "price"))
     sign, traces = np.where(products["direction"] == "up", 1, -1), []
     for at, (name, direction) in enumerate(zip(products["product"], products["direction"], strict=True)):
-        traces.append(layer(view, name, sign[at] * award[:, at], colour(at), direction))
+        traces.append(stacked_area(view, name, sign[at] * award[:, at], colour(at), direction))
     for direction, way in (("up", 1), ("down", -1)):
         if (missing := short @ (sign == way)).max() > DEGRADED_MW:
-            traces.append(layer(view, f"Shortfall {direction}", way * missing, VERMILION, direction, "x"))
+            traces.append(stacked_area(view, f"Shortfall {direction}", way * missing, VERMILION, direction, "x"))
     caption = "What was held for each product." + " Downward reserve is below zero." * bool((sign < 0).any())
     yield Chart("reserves", "Reserves", caption, run_figure(view, "Reserve (MW)", traces, showlegend=True))
     share = view.hours / view.hours.sum()
@@ -193,7 +193,9 @@ def _flexible_demand(view: RunView) -> Iterator[Chart]:
         ("Put off", steps.shifted_mw.clip(lower=0), BLUE, "lowered"),
         ("Made up", steps.shifted_mw.clip(upper=0), ORANGE, "raised"),
     )
-    traces = [layer(view, name, view.total(mw), *look) for name, mw, *look in parts if mw.abs().max() > DEGRADED_MW]
+    traces = [
+        stacked_area(view, name, view.total(mw), *look) for name, mw, *look in parts if mw.abs().max() > DEGRADED_MW
+    ]
     if traces:
         figure = run_figure(view, "Load lowered (MW)", traces, showlegend=True)
         yield Chart("flexible_demand", "Flexible demand", "All flexible loads together.", figure)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from grid.arrays import Floats
 from grid.messages import duration
-from sim.recording.recorder import DEGRADED_MW
+from sim.recording.tolerances import DEGRADED_MW
 from studies.analysis.wording import column
-from studies.report.charts.over_time import MAX_LINES, band, held, run_figure
+from studies.report.charts.over_time import MAX_LINES, band, run_figure, step_line
 from studies.report.charts.style import (
     BLUE,
     INK,
@@ -41,7 +41,9 @@ def _branches(view: RunView) -> Chart:
     """Of those that reach the same peak, the ones that stay there longest are drawn."""
     loading = view.values("branches", "loading_pct", "max")
     chosen = largest(highest(loading, 0).round() + loading.mean(axis=0) / 1e3, MAX_LINES)
-    traces = [held(view, view.label("branches", row), loading[:, row], line_style(at)) for at, row in enumerate(chosen)]
+    traces = [
+        step_line(view, view.label("branches", row), loading[:, row], line_style(at)) for at, row in enumerate(chosen)
+    ]
     axis = {"autorangeoptions": {"include": [0, 103]}}
     figure = run_figure(view, "Loading (% of rating)", traces, showlegend=True, shapes=[level_line(100)], yaxis=axis)
     return Chart("branches", "Most loaded branches", "Each by its row in the case, and its two buses.", figure)
@@ -49,10 +51,10 @@ def _branches(view: RunView) -> Chart:
 
 def _voltages(view: RunView) -> Chart:
     traces, voltage = band(view, "vm_pu", BLUE), view.values("buses", "vm_pu")
-    traces.append(held(view, "Median", pd.DataFrame(voltage).median(axis=1), {"color": BLUE}))
+    traces.append(step_line(view, "Median", pd.DataFrame(voltage).median(axis=1), {"color": BLUE}))
     worst = largest(highest(view.values("buses", "violation_pu", "max"), 0), MAX_LINES, _OUTSIDE_PU)
     traces += [
-        held(view, view.label("buses", bus), voltage[:, bus], line_style(at + 1)) for at, bus in enumerate(worst)
+        step_line(view, view.label("buses", bus), voltage[:, bus], line_style(at + 1)) for at, bus in enumerate(worst)
     ]
     caption = "The buses named went furthest outside their limits." if len(worst) else "No bus left its limits."
     if view.equipment:
@@ -97,7 +99,7 @@ def _inverters(view: RunView) -> Iterator[Chart]:
     mvar = np.hstack([np.zeros((len(view.hours), 0)), *(view.values(table, "q_mvar") for table in tables)])
     chosen = largest(highest(abs(mvar), 0), MAX_LINES, DEGRADED_MW)
     if len(chosen):
-        traces = [held(view, labels[unit], mvar[:, unit], line_style(at)) for at, unit in enumerate(chosen)]
+        traces = [step_line(view, labels[unit], mvar[:, unit], line_style(at)) for at, unit in enumerate(chosen)]
         figure = run_figure(view, "Reactive power (Mvar)", traces, showlegend=True)
         caption = "Of those that gave or took most. Above zero they raise the voltage."
         yield Chart("inverters", "Reactive power of inverters", caption, figure)

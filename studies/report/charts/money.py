@@ -8,7 +8,7 @@ import pandas as pd
 from grid.arrays import Ints
 from opf.devices import ACCOUNTS, COST_ITEMS
 from studies.analysis.wording import column, cost_name
-from studies.report.charts.over_time import MAX_CELL_ROWS, band, cells, held, run_figure
+from studies.report.charts.over_time import MAX_CELL_ROWS, band, heat_map, run_figure, step_line
 from studies.report.charts.style import INK, PRICE_SCALE, PURPLE, SKY, VERMILION, line_style, row_bars, spanning
 from studies.report.panels import Chart, Table, shown_if
 from studies.report.view import RunView, highest, lowest
@@ -34,13 +34,15 @@ def _costs(view: RunView) -> dict[str, pd.Series]:
 
 def _cost(view: RunView) -> Chart:
     costs = _costs(view).items()
-    traces = [held(view, name, view.total(cost) / view.step_h, line_style(at)) for at, (name, cost) in enumerate(costs)]
+    traces = [
+        step_line(view, name, view.total(cost) / view.step_h, line_style(at)) for at, (name, cost) in enumerate(costs)
+    ]
     figure = run_figure(view, "Cost ($/h)", traces, showlegend=True, yaxis={"rangemode": "tozero"})
     return Chart("cost", "Cost", "Of what was carried out, by item.", figure, place=shown_if(len(view.hours) > 1))
 
 
 def _prices(view: RunView) -> Chart:
-    traces = [*band(view, "price", PURPLE), held(view, "Mean, weighted by load", view.mean_price, {"color": INK})]
+    traces = [*band(view, "price", PURPLE), step_line(view, "Mean, weighted by load", view.mean_price, {"color": INK})]
     low, high = lowest(traces[0]["y"], 0), highest(traces[1]["y"], 0)
     caption, axis = "The cost of one more MWh at a bus. Congestion and losses widen the band.", spanning([low, high], 1)
     if low > 0.1 and high > 50 * low:
@@ -62,7 +64,7 @@ def _by_mean_price(view: RunView) -> tuple[Ints, str]:
 def _bus_prices(view: RunView) -> Chart:
     price, (chosen, caption) = view.values("buses", "price"), _by_mean_price(view)
     low, high = np.nanpercentile(price[:, chosen], [0.5, 99.5])
-    figure = cells(view, "buses", chosen, price, "$/MWh", colorscale=PRICE_SCALE, zmin=low, zmax=max(high, low + 1))
+    figure = heat_map(view, "buses", chosen, price, "$/MWh", colorscale=PRICE_SCALE, zmin=low, zmax=max(high, low + 1))
     return Chart("bus_prices", "Prices by bus", caption, figure, place=shown_if(len(view.hours) > 1))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.messages import counted, listed
 from scenarios.world.equipment import Equipment
-from sim.recording.recorder import DEGRADED_MW
+from sim.recording.tolerances import DEGRADED_MW
 from studies.analysis.wording import number
 from studies.report.charts import style
 from studies.report.charts.limits import AT_LIMIT_PCT, OVERLOADED_PCT

@@ -15,16 +15,16 @@ MAX_CELL_ROWS = 30
 _MAX_EVENTS = 30
 
 
-def held(view: RunView, name: str, values: Any, line: Mapping[str, Any], **more: Any) -> Trace:
-    """A value for each period."""
+def step_line(view: RunView, name: str, values: Any, line: Mapping[str, Any], **more: Any) -> Trace:
+    """A line that holds one value through each period."""
     return staircase(name, view.time.at(view.edges_h), values, line, **more)
 
 
-def layer(view: RunView, name: str, values: Floats, colour: str, group: str, hatch: str = "") -> Trace:
-    """One layer of a stack."""
+def stacked_area(view: RunView, name: str, values: Floats, colour: str, group: str, hatch: str = "") -> Trace:
+    """One area of a stacked chart."""
     fill = {"fillcolor": translucent(colour, 0.15 if hatch else 0.85), "stackgroup": group}
     pattern = {"fillpattern": {"shape": hatch, "fgcolor": colour, "size": 6}} if hatch else {}
-    return held(view, name, values, {"color": colour, "width": 0}, **fill, **pattern)
+    return step_line(view, name, values, {"color": colour, "width": 0}, **fill, **pattern)
 
 
 def band(view: RunView, column: str, colour: str) -> list[Trace]:
@@ -32,8 +32,8 @@ def band(view: RunView, column: str, colour: str) -> list[Trace]:
     edge, fill = {"color": translucent(colour, 0.55), "width": 1}, translucent(colour, 0.15)
     low, high = lowest(view.values("buses", column, "min"), 1), highest(view.values("buses", column, "max"), 1)
     return [
-        held(view, "Lowest bus", low, edge),
-        held(view, "Highest bus", high, edge, fill="tonexty", fillcolor=fill),
+        step_line(view, "Lowest bus", low, edge),
+        step_line(view, "Highest bus", high, edge, fill="tonexty", fillcolor=fill),
     ]
 
 
@@ -61,7 +61,7 @@ def run_figure(view: RunView, y_title: str, traces: Iterable[Trace], labelled: b
     return figure
 
 
-def cells(view: RunView, table: str, chosen: Ints, values: Floats, unit: str, **more: Any) -> Figure:
+def heat_map(view: RunView, table: str, chosen: Ints, values: Floats, unit: str, **more: Any) -> Figure:
     """A row for each of the chosen elements."""
     labels = [view.label(table, at) for at in chosen]
     return heat_figure(view.time, view.edges_h, labels, values[:, chosen], unit, **more)

@@ -8,8 +8,8 @@ import pandas as pd
 from grid.arrays import Floats
 from grid.messages import counted
 from studies.analysis.wording import column, number
-from studies.report.charts.controller import some_plans, strands
-from studies.report.charts.over_time import MAX_CELL_ROWS, cells, run_figure
+from studies.report.charts.controller import plan_lines, sampled_plans
+from studies.report.charts.over_time import MAX_CELL_ROWS, heat_map, run_figure
 from studies.report.charts.overlays import reference_energy, stored_energy
 from studies.report.charts.style import BLUE, INK, curve, line_style
 from studies.report.panels import Chart, Panel, Table
@@ -33,9 +33,9 @@ def _energy(view: RunView) -> Chart:
     if view.summary["command"] == "run":
         lines = [
             ([plan["time_h"].iloc[0], *plan["end_h"]], [actual.iloc[plan["step"].iloc[0]], *plan["energy_mwh"]])
-            for plan in some_plans(view)
+            for plan in sampled_plans(view)
         ]
-        traces.append(strands(view, "Successive plans", lines))
+        traces.append(plan_lines(view, "Successive plans", lines))
     if view.steps["reference_mwh"].notna().any():
         reference = reference_energy(view.result).iloc[:: view.steps_per_period]
         traces.append(
@@ -65,7 +65,9 @@ def _each_unit(view: RunView, capacity_mwh: Floats, discharged: Floats) -> Chart
     else:
         chosen = largest(discharged, MAX_CELL_ROWS // 2, above=-1)
         caption += f" These are the {len(chosen)} of {len(full):,} that discharged most." * (len(chosen) < len(full))
-        figure = cells(view, "storage", chosen, view.values("storage", "energy_mwh") / full, "% full", zmin=0, zmax=100)
+        figure = heat_map(
+            view, "storage", chosen, view.values("storage", "energy_mwh") / full, "% full", zmin=0, zmax=100
+        )
     return Chart("storage_units", "State of charge by unit", caption, figure)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from grid.arrays import Floats
 from sim import Result, load_result
-from sim.recording.storage_warnings import cost_tolerance
+from sim.recording.tolerances import cost_tolerance
 from studies.analysis import keys, wording
 from studies.analysis.comparison import MEASURES, SUCCEEDED
 from studies.analysis.wording import CASE, GAMMA, HORIZON

@@ -11,13 +11,12 @@ from grid.errors import InputError
 from grid.messages import duration, listed
 from opf.devices import COST_ITEMS
 from sim import Result
-from sim.recording.storage_warnings import cost_tolerance
-from studies.analysis.accounts import EnergyPrices
-from studies.analysis.wording import MISSING, cost_name, dollars, number, percent, plain
+from sim.recording.tolerances import cost_tolerance
+from studies.analysis.accounts import EnergyPrices, total_cost
+from studies.analysis.wording import MISSING, cost_name, dollars, fixed, number, percent, plain
 from studies.report.charts import overlays
 from studies.report.charts.changes import Views, cost_changes, element_changes, same_elements, series_changes
 from studies.report.charts.style import as_text, bars, colour, new_figure, time_figure
-from studies.report.pages.summaries import total_cost
 from studies.report.panels import Chart, Page, Panel, Table, shown_if
 from studies.report.time_axis import TimeAxis
 from studies.report.view import RunView, lowest
@@ -93,7 +92,7 @@ def _change(views: Views, costs: pd.Series, name: str) -> str:
 
 def _warnings(views: Views) -> list[str]:
     first, warnings = next(iter(views.values())), []
-    loads = [view.step_h * view.steps.base_load_mw.fillna(view.steps.load_mw).sum() for view in views.values()]
+    loads = [view.step_h * view.steps.base_load_mw.sum() for view in views.values()]
     if np.ptp(loads) > 1e-6 * max(map(abs, loads)):
         warnings.append("These runs do not serve the same load, so their costs differ for that reason too.")
     for name, view in views.items():
@@ -135,15 +134,11 @@ def _totals(views: Views, missing: Mapping[str, float], costs: pd.Series) -> Tab
         "Time outside limits (h)": (figure("violation_h"), 2),
     }
 
-    def written(value: float, decimals: int, sign: str = "") -> str:
-        value = round(value, decimals) + 0
-        return f"{value:{sign * bool(value)},.{decimals}f}".replace("-", "−") if np.isfinite(value) else MISSING
-
     rows = []
     for title, ((first, *others), decimals) in measures.items():
         if np.nan_to_num([first, *others]).round(decimals).any():
-            pairs = [(written(value, decimals), written(value - first, decimals, "+")) for value in others]
-            rows.append([title, written(first, decimals), *(cell for pair in pairs for cell in pair)])
+            pairs = [(fixed(value, decimals), fixed(value - first, decimals, "+")) for value in others]
+            rows.append([title, fixed(first, decimals), *(cell for pair in pairs for cell in pair)])
     first, *others = views
     columns = ["", first, *(title for name in others for title in (name, "Change"))]
     return Table("totals", "Totals", "", pd.DataFrame(rows, columns=columns), len(others) > 1, totals=["Net cost ($)"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from grid.messages import counted, duration, listed
 from sim import Result
+from studies.analysis.accounts import total_cost
 from studies.analysis.wording import dollars, number, percent
 from studies.report.charts.controller import controller_panels
 from studies.report.charts.dispatch import dispatch_panels
@@ -21,7 +22,6 @@ from studies.report.pages.summaries import (
     notes_table,
     provenance,
     security_findings,
-    total_cost,
     warnings_of,
 )
 from studies.report.panels import Page, Panel, Table
@@ -76,10 +76,9 @@ def _no_answer(view: RunView) -> str:
 def _answer(summary: Summary) -> str:
     """It opens with the cost of generation, which is the summary's `cost`, and adds the other items."""
     past = summary["command"] == "run"
-    clauses = [f"Generation {'cost' if past else 'costs'} {dollars(summary['cost'])}"]
+    opening, clauses = f"Generation {'cost' if past else 'costs'} {dollars(summary['cost'])}", []
     if abs((total := total_cost(summary)) - summary["cost"]) >= 0.5:
-        clauses[0] += f", of {dollars(total)} in all"
-    subject, clauses = clauses[0], []
+        opening += f", of {dollars(total)} in all"
     if summary["unserved_mwh"] > 1e-3:
         clauses.append(f"{'left' if past else 'leaves'} {number(summary['unserved_mwh'])} MWh of load unserved")
     else:
@@ -93,7 +92,7 @@ def _answer(summary: Summary) -> str:
             f"{'kept' if past else 'keeps'} every limit"
             + " once redispatched" * bool(summary.get("worst_trip_loading_pct"))
         )
-    return f"{subject}. The {'run' if past else 'dispatch'} {listed(clauses)}."
+    return f"{opening}. The {'run' if past else 'dispatch'} {listed(clauses)}."
 
 
 def _findings(view: RunView) -> list[str]:

@@ -6,17 +6,11 @@ from typing import Any
 import pandas as pd
 
 from grid.messages import counted
-from opf.devices import COST_ITEMS
-from sim.recording.adequacy import WARNING
+from sim.recording.wording import WARNING
 from studies.analysis.wording import number, percent
 from studies.report.panels import Table
 
 Summary = Mapping[str, Any]
-
-
-def total_cost(summary: Summary) -> float:
-    """Format 1 left reserve out of its own total."""
-    return sum(summary.get(item) or 0.0 for item in COST_ITEMS)
 
 
 def failure(summary: Summary) -> str:

@@ -10,8 +10,8 @@ import pytest
 from grid.errors import InputError
 from scenarios.config.bundle import input_files, input_hashes, save_config
 from scenarios.config.examples import copy_example, shipped_configs
-from scenarios.config.loading import load_config
 from scenarios.config.yaml_input import dump_yaml, parse_yaml, read_yaml
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from scenarios.world.description import describe
 
@@ -142,7 +142,7 @@ def test_checking_imports_no_solver_and_ignores_the_users_own_configs_folder(tmp
     (tmp_path / "configs/default.yaml").write_text("network: case9")
     script = (
         f"import sys; sys.path.append({str(Path(__file__).parents[3])!r})\n"
-        "from scenarios import world; from scenarios.config import loading; from scenarios.world import description\n"
+        "from scenarios import world, loading; from scenarios.world import description\n"
         "print(description.describe(world.build_world(loading.load_config('default')))[0])\n"
         "print(sorted({'numba', 'cvxpy', 'highspy', 'plotly', 'distributed'} & set(sys.modules)))"
     )

@@ -3,8 +3,8 @@
 import pytest
 
 from grid.errors import InputError
-from scenarios.config.loading import load_config
 from scenarios.config.yaml_input import parse_yaml
+from scenarios.loading import load_config
 
 
 @pytest.mark.parametrize("name", ["2_01", "0042", "3.50", "7E2"])

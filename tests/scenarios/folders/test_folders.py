@@ -159,6 +159,10 @@ def test_a_table_that_a_spreadsheet_saved_is_read_with_a_note(tmp_path):
     assert any("bus.csv: it is not UTF-8" in note for note in network.notes)
 
 
+def test_the_repository_that_holds_the_folder_is_a_case_by_itself(published):
+    assert sim.load_config(published.parent).network == sim.load_config(published).network
+
+
 def test_another_folder_is_refused(tmp_path):
     with pytest.raises(sim.InputError, match=r"has no bus\.csv"):
         configured(tmp_path)

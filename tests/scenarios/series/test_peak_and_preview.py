@@ -5,7 +5,7 @@ import pytest
 
 from grid.errors import InputError
 from scenarios.config.bundle import save_config
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from scenarios.world.description import describe
 from tests.scenarios.helpers import system_load, world_of

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from grid.errors import InputError
-from scenarios.config.loading import load_config
 from scenarios.config.shapes import SHAPES
+from scenarios.loading import load_config
 from scenarios.world import build_world
 from tests.scenarios.helpers import CASE9_LOAD_MW, system_load, world_of
 from tests.shared import shared_path

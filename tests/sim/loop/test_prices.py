@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.digest import describe_inputs
+from sim.checking import describe_inputs
 from tests.sim.days import nine_bus, two_bus
 
 TARIFF = [{"values": [20, 80], "step_min": 60}]

@@ -5,7 +5,7 @@ import pytest
 
 import sim
 from grid.cases import load_network
-from scenarios.config.loading import load_config
+from scenarios.loading import load_config
 from tests.sim.days import assert_lawful, with_real_devices
 
 

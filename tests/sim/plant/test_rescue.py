@@ -36,8 +36,8 @@ def test_continuation_reaches_a_state_that_no_start_does(tmp_path, monkeypatch):
     config = hours_of(case, 1, events=[jump(2, 9)], **UNPLANNED)
     plain, real, ways = lawful_run(config), balancing.power_flow, []
     monkeypatch.setattr(balancing, "power_flow", lambda *args, **keys: real(*args, **keys, max_iterations=3))
-    follow = continuation.continued
-    monkeypatch.setattr(continuation, "continued", lambda *args: ways.append(follow(*args)) or ways[-1])
+    follow = continuation.continuation_flow
+    monkeypatch.setattr(continuation, "continuation_flow", lambda *args: ways.append(follow(*args)) or ways[-1])
     hindered = lawful_run(config)
     assert ways[0][1] and set(hindered.steps.power_flow) == {"converged"}
     np.testing.assert_allclose(hindered.buses.vm_pu, plain.buses.vm_pu, atol=1e-6)

@@ -1,7 +1,8 @@
 """A run says what happened, where, when and what might help."""
 
 import sim
-from sim.digest import describe_inputs, digest
+from sim.checking import describe_inputs
+from sim.digest import digest
 from tests.sim.cases import write_case
 from tests.sim.days import hours_of, nine_bus, two_bus
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gridhorizon
-from sim.digest import describe_inputs
+from sim.checking import describe_inputs
 from studies.analysis.ranking import Ranking
 from tests.sim.days import TWO_BUS, two_bus
 

@@ -57,9 +57,9 @@ def test_a_small_unit_saves_what_the_prices_say():
 
 def test_the_command_line_shows_it(tmp_path):
     gridhorizon.simulate(two_bus([0.5, 1.5], storage={}), tmp_path / "run")
-    shown = CliRunner().invoke(app, ["value", str(tmp_path / "run"), "--out", str(tmp_path / "all.csv")])
+    shown = CliRunner().invoke(app, ["value", str(tmp_path / "run"), "--out", str(tmp_path / "new" / "all.csv")])
     assert "would earn $12 at any bus" in shown.output  # 0.81 MWh sold at 40, for 1 bought at 20
-    assert (tmp_path / "all.csv").read_text().startswith("bus,value,per_mw,per_mwh")
+    assert (tmp_path / "new" / "all.csv").read_text().startswith("bus,value,per_mw,per_mwh")
     for wrong, cause in ((["--duration-h", "0"], "duration"), (["--set", "efficiency=1"], "efficiency")):
         refused = CliRunner().invoke(app, ["value", str(tmp_path / "run"), *wrong])
         assert refused.exit_code == 2 and cause in refused.output

@@ -25,6 +25,13 @@ def test_a_plug_in_may_exit_and_start_processes_and_has_one_thread(tmp_path, mon
     assert sweep.runs["message"].tolist() == ["SystemExit: daemon False, threads 1"]
 
 
+def test_workers_start_after_a_callers_settings_have_taken_the_defaults_with_them(monkeypatch):
+    """So it is after `with dask.config.set({"distributed.…": …})`, if the first sweep was within it."""
+    monkeypatch.delitem(dask.config.config, "distributed")
+    with local_cluster(1, 1) as client:
+        assert client.submit(abs, -2).result(timeout=120) == 2
+
+
 def test_a_slow_restart_keeps_the_worker_and_a_lost_one_fails_its_jobs():
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}), local_cluster(1, 1) as client:
         (nanny,) = client.cluster.workers.values()

@@ -37,7 +37,7 @@ def test_a_run_that_fails_or_crashes_its_worker_is_a_row_and_is_tried_again_on_r
     def unreliable(config, out, resume):
         from threadpoolctl import threadpool_info
 
-        from scenarios.config.loading import load_config
+        from scenarios.loading import load_config
 
         settings = load_config(config)
         assert settings.controller.threads == 1 and {pool["num_threads"] for pool in threadpool_info()} == {1}

@@ -1,7 +1,7 @@
 """From what the user names to a validated `Config`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,17 @@ from grid.files import user_path
 from grid.messages import suggestion
 from scenarios.config.examples import SHIPPED, shipped_configs
 from scenarios.config.objects import is_network, with_objects_as_files
+from scenarios.config.overrides import Overrides, overridden, parse_overrides
 from scenarios.config.root import Config
 from scenarios.config.schema import Located, locate
 from scenarios.config.validation import validate
-from scenarios.config.yaml_input import parse_yaml, read_yaml
+from scenarios.config.yaml_input import read_yaml
+from scenarios.folders import beneath, folder_keys
+from scenarios.folders.files import source_folder
 
 _ONE_HOUR = {"time": {"duration_h": 1, "step_min": 60}, "controller": {"horizon_h": 1}}  # what a bare case runs for
 
 ConfigSource = str | Path | Mapping[str, Any] | Config | None
-Overrides = Iterable[str] | Mapping[str, Any]
 
 
 def find_config(name_or_path: str | Path) -> Path:
@@ -38,60 +40,23 @@ def find_config(name_or_path: str | Path) -> Path:
     raise InputError(f"{text}: there is no such file or shipped configuration. {suggestion(text, shipped)}")
 
 
-def parse_overrides(overrides: Overrides) -> dict[str, Any]:
-    """`KEY=VALUE` texts as a mapping; each value is YAML."""
-    if isinstance(overrides, Mapping):
-        return dict(overrides)
-    parsed: dict[str, Any] = {}
-    for text in [overrides] if isinstance(overrides, str) else overrides:
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals and value):
-            raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.horizon_h=2")
-        parsed.pop(key, None)  # the last one given is also applied last
-        parsed[key] = parse_yaml(value, f"--set {key}", key)
-    return parsed
-
-
-def _with_value(node: Any, parts: list[str], value: Any, key: str) -> Any:
-    """A copy, because YAML aliases share nodes and the caller's own mapping must not change."""
-    if not parts:
-        return value
-    part, rest = parts[0], parts[1:]
-    if isinstance(node, list | tuple):
-        if not (part.isdecimal() and int(part) < len(node)):
-            raise InputError(f"--set {key}: {part} is not a position in this list of {len(node)}; they count from 0")
-        return [_with_value(item, rest, value, key) if at == int(part) else item for at, item in enumerate(node)]
-    if isinstance(node, str | Path) and Path(node).suffix:
-        node = {"file": node}  # a path alone stands for this
-    section = dict(node) if isinstance(node, Mapping) else {}
-    return section | {part: _with_value(section.get(part), rest, value, key)}
-
-
 def _with_changes(data: Any, changes: Mapping[str, Any], home: Path) -> Any:
     """Where the network is a folder, its keys lie beneath the user's, so that a change can reach into them."""
-
-    def changed(node: Any, values: Mapping[str, Any]) -> Any:
-        for key, value in values.items():
-            node = _with_value(node, key.split(".")[:32], value, key)
-        return node
-
-    given = changed(data, changes)
+    given = overridden(data, changes)
     network = given.get("network")
     if not isinstance(network, str | Path) or network in named_cases():
         return given
     folder = (network.folder if isinstance(network, Located) else home) / user_path(str(network).replace("\\", "/"))
     if not str(network).strip() or not os.path.isdir(folder):
         return given
-    from scenarios.folders import beneath, folder_keys  # it reads tables, which few configurations need at this point
-
     keys = folder_keys(folder, given)
-    return beneath(changed(beneath(data, keys), changes), keys)
+    return beneath(overridden(beneath(data, keys), changes), keys)
 
 
 def _is_case(source: str | Path) -> bool:
     path = Path(source)
     if os.path.isdir(path) and not os.path.isfile(path / "config.yaml"):
-        return any(os.path.isfile(path / name) for name in ("bus.csv", "SourceData/bus.csv"))
+        return source_folder(path) is not None
     if not os.path.isfile(path):
         return str(source) in named_cases()
     if path.suffix.lower() == ".json":  # JSON is also YAML, so a small file may be a configuration
