@@ -25,16 +25,16 @@ class StartingPoint(Point):
 
 
 def first_point(
-    problem: HorizonProblem, program: Program, layout: Layout, start: Start, guess: Guess | None
+    problem: HorizonProblem, program: Program, layout: Layout, start: Start, guess: Guess | None, coarse: bool = False
 ) -> tuple[Point, str]:
     """The guess, or else a start of that kind; and what the user should be told about it."""
     if guess is not None:
         return write_point(problem, program, layout, guess), ""
-    point = starting_point(program, start)
+    point = starting_point(program, start, coarse=coarse)
     return point, point.message
 
 
-def starting_point(program: Program, start: Start, tolerance: float = ROUGH) -> StartingPoint:
+def starting_point(program: Program, start: Start, tolerance: float = ROUGH, coarse: bool = False) -> StartingPoint:
     """A finite point within the variables' bounds. A start that fails gives way to the next: socp, dc, flat."""
     faults: list[str] = []
     if start in ("socp", "dc"):
@@ -43,7 +43,8 @@ def starting_point(program: Program, start: Start, tolerance: float = ROUGH) -> 
         kinds: tuple[Start, ...] = ("socp", "dc") if start == "socp" else ("dc",)
         for kind in kinds:
             try:
-                return _labelled((socp_start if kind == "socp" else dc_start)(program, tolerance), kind, faults)
+                point = socp_start(program, tolerance, coarse) if kind == "socp" else dc_start(program, tolerance)
+                return _labelled(point, kind, faults)
             except ModelError as fault:
                 faults.append(str(fault))
     if start == "case":

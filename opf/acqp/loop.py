@@ -39,6 +39,7 @@ _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatc
 # the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
 _CONCAVE_DAMPING, _SURPLUS_PRICE, _CONCAVE_REDUCTION = 1e-2, -10.0, 0.7
 _CONCAVE_SEARCH = 80  # iterations, after which the best optimum so far stands
+_NEAR_OPTIMUM = 1e-3  # of the barrier
 _LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is also count as convergence
 
 
@@ -51,6 +52,7 @@ class LoopResult:
     inner_iterations: int
     qp_s: float
     power_flow_s: float
+    nonconvex: bool = False  # it met negative curvature near its optimum, so there may be others close by
 
 
 class _StopError(Exception):
@@ -70,7 +72,7 @@ class _Loop:
         self.trust = TrustRegion(model)
         self.elastic, self.storage = ElasticSlacks(model), StorageStatus(model)
         self.qps = self.inner_iterations = self.short_steps = 0
-        self.warm, self.was_concave, self.worst_jams = warm, False, 0
+        self.warm, self.was_concave, self.nonconvex, self.worst_jams = warm, False, False, 0
         self.recent_costs: deque[float] = deque(maxlen=_LEVEL_QPS)
         self.best: tuple[float, Point] | None = None  # of the optima for the storage statuses tried
 
@@ -144,6 +146,7 @@ class _Loop:
             self.check_limits(state)
             if not self.system.factor_convex(qp, point):
                 raise _StopError("the Newton system could not be factored")
+            self.nonconvex |= point.barrier < _NEAR_OPTIMUM and largest(self.system.damping) > _CONCAVE_DAMPING
             # A barrier that outruns the dual residual jams the iteration against its bounds.
             least = max(final, min(point.barrier, _BARRIER_PER_DUAL_ERROR * state.dual))
             if self.is_concave():
@@ -222,4 +225,5 @@ class _Loop:
     def outcome(self, status: Status, message: str) -> LoopResult:
         point, status, message = (self.best[1], "ok", "") if self.best else (self.packed(), status, message)
         qp_s = perf_counter() - self.began - self.power_flow_s
-        return LoopResult(point, status, message, self.qps, self.inner_iterations, qp_s, self.power_flow_s)
+        effort = self.qps, self.inner_iterations, qp_s, self.power_flow_s
+        return LoopResult(point, status, message, *effort, self.nonconvex and not self.was_concave)

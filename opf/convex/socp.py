@@ -23,6 +23,7 @@ class Relaxation:
     region: Region
     rated: Ints  # the live branches whose ratings it states
     cuts: bool = True
+    widest_sector_rad: float = np.pi  # wider ranges of angle are not stated; beyond π they are not convex
 
     @staticmethod
     def of(program: Program, cuts: bool = True) -> "Relaxation":
@@ -52,7 +53,7 @@ class Relaxation:
     @cached_property
     def narrow(self) -> Ints:
         """The corridors whose range of angle is a convex sector."""
-        return np.flatnonzero(self.region.angle_max - self.region.angle_min <= np.pi)
+        return np.flatnonzero(self.region.angle_max - self.region.angle_min <= self.widest_sector_rad)
 
     def rows(self, forms: Floats, corridor: Ints | slice = slice(None)) -> csr_array:
         """(items, rows of each, 4) forms of the items' corridors, as a matrix."""
@@ -164,7 +165,7 @@ def _soft_angles(relaxation: Relaxation, easing: Easing) -> Constraint:
     """The voltage product is beyond the ray of a limit by at most its greatest size times the branch's violation."""
     corridors, highest = relaxation.stated, relaxation.region.vm_max
     low, high = corridors.branch_angle_limits
-    narrow = np.flatnonzero(high - low <= np.pi)
+    narrow = np.flatnonzero(high - low <= relaxation.widest_sector_rad)
     corridor, row = corridors.corridor[narrow], np.arange(2 * len(narrow)).reshape(-1, 2, 1)
     matrix = relaxation.rows(_sector(corridors.product_form[corridor], low[narrow], high[narrow]), corridor)
     violations = easing.branch.reshape(-1, 1, 4)[corridors.branch[narrow], :, 2:]

@@ -1,5 +1,6 @@
 """Starting points from the convex models. Each raises `ModelError` if its model gives none."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,10 @@ from opf.program.injections import is_storage, shift_injections
 LOSS_FRACTION = 0.03
 _NODES_AT_ONCE = 400  # blocks × buses: the size up to which the whole SOCP is solved
 _DC_ROUNDS = 5
-_LOADED = 0.4  # the typical block states only the ratings of which the plan uses this much
+_LOADED = 0.15  # a rating is stated only if the copper-plate plan uses this much of it
+_LARGE = 1000  # buses, beyond which the relaxation takes tens of times as long as the interior-point solve
+_LOOSER = 10.0
+_TIGHT_ANGLES_RAD = 1.0  # a wider range of angle, such as ±30°, seldom binds
 
 
 def dc_start(program: Program, tolerance: float, rounds: int = _DC_ROUNDS) -> Point:
@@ -41,33 +45,47 @@ def _dc_plan(program: Program, tolerance: float, rounds: int) -> tuple[DcModel, 
     raise ModelError(f"the DC model {_fault(solution)}")
 
 
-def socp_start(program: Program, tolerance: float) -> Point:
-    """The whole relaxation where that is quick. Otherwise that of one typical block, carried over to the others."""
+def socp_start(program: Program, tolerance: float, coarse: bool = False) -> Point:
+    """The whole relaxation where that is quick. Otherwise that of one typical block, carried over to the others.
+
+    A `coarse` one is enough for the interior-point method. On a large network it is solved less accurately, and leaves
+    out the branch limits that are far from binding, which are most of its cost.
+    """
     if len(program.networks) == 1 or program.load.size <= _NODES_AT_ONCE:
-        return _relaxed(program, tolerance)
+        watched = None
+        if coarse and program.load.size > _LARGE:
+            with suppress(ModelError):
+                watched = _loaded(*_dc_plan(program, tolerance, rounds=1), block=0)
+        return _relaxed(program, tolerance, coarse, watched)
     model, plan = _dc_plan(program, tolerance, rounds=1)
     assert plan.link_prices is not None
     net_load = (program.load.real - _injected(program, plan.x * is_storage(program)).real).sum(axis=1)
     typical = int(np.argsort(net_load)[len(net_load) // 2])
     parts = Decomposition(program, plan.link_prices)
     block, columns = parts.block_program(typical), parts.columns(typical)
-    lower, upper = block.lower.copy(), block.upper.copy()
+    lower, upper, loaded = block.lower.copy(), block.upper.copy(), _loaded(model, plan, typical)
     lower[block.exclusive] = upper[block.exclusive] = plan.x[columns[block.exclusive]]
-    linear = model.networks[typical]
-    flows = linear.susceptance * angle_differences_rad(linear.network, plan.voltage[typical])
-    loaded = abs(flows) > _LOADED * linear.rating
     try:
-        relaxed = _relaxed(replace(block, lower=lower, upper=upper), tolerance, loaded)
+        relaxed = _relaxed(replace(block, lower=lower, upper=upper), tolerance, coarse, loaded)
     except ModelError:  # the copper plate may ask more of storage than the network can carry
-        relaxed = _relaxed(block, tolerance, loaded)
+        relaxed = _relaxed(block, tolerance, coarse, loaded)
     return _carried_over(model, plan, relaxed, typical, columns)
 
 
-def _relaxed(program: Program, tolerance: float, watched: Bools | None = None) -> Point:
+def _loaded(model: DcModel, plan: Point, block: int) -> Bools:
+    linear = model.networks[block]
+    flows = linear.susceptance * angle_differences_rad(linear.network, plan.voltage[block])
+    return abs(flows) > _LOADED * linear.rating
+
+
+def _relaxed(program: Program, tolerance: float, coarse: bool, watched: Bools | None = None) -> Point:
     relaxation = Relaxation.of(program, cuts=False)
+    if coarse and program.load.shape[1] > _LARGE:
+        relaxation, tolerance = replace(relaxation, widest_sector_rad=_TIGHT_ANGLES_RAD), _LOOSER * tolerance
     if watched is not None:
         relaxation = replace(relaxation, rated=relaxation.rated[watched[relaxation.corridors.branch[relaxation.rated]]])
-    for solver in cone_solvers():
+    # Clarabel is as quick as ECOS, and does not need cvxpy, whose import takes longer than a small day's solves.
+    for solver in cone_solvers()[:: -1 if coarse else 1]:
         solution = solver(relaxation.cone_program, tolerance)
         if solution.is_near_optimal:
             return read_point(relaxation, solution)
