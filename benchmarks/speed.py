@@ -3,7 +3,7 @@
 python -m benchmarks.speed [horizon] [large] [small] [polish] [cold] [single] [--cold CONFIG]
 
 IPOPT is given only the branch limits that come near binding at some time of the day, since we screen them too.
-Times are wall seconds. Ours run from the problem to the checked solution; IPOPT's leave out building its model.
+Times are wall seconds. Ours are all of the controller's work in a step (`solve_s`); IPOPT's leave out its model.
 """
 
 import argparse
@@ -45,6 +45,7 @@ DAY_118 = {
     "wind.sites": {"count": 10, "capacity_mw": [30, 100]},
     "storage.units": {"count": 12, "power_mw": [20, 40], "energy_mwh": [60, 200]},
 }
+ROUNDS = 3  # of a small day, each side in turn
 POLISH_STEPS = (2, 8, 14, 21, 24, 30, 36, 42)  # 21 and 24 see the morning ramp
 
 
@@ -121,9 +122,12 @@ def small_days():
         problems = screened([each.problem for each in horizons], [each.solution for each in horizons])
         trials = {label: sum(map(peer_seconds, peer_day(problems[17:25], PEERS[label]))) for label in PEERS}
         best = min(trials, key=trials.get)
-        ours = [solved(horizon.problem, horizon.guess) for horizon in horizons[1:]]
-        peers = peer_day(problems, PEERS[best])
-        mine, theirs = np.mean([found.timings.total_s for found in ours]), np.mean(list(map(peer_seconds, peers)))
+        ours, times = [horizon.solution for horizon in horizons[1:]], []
+        for _ in range(ROUNDS):
+            peers = peer_day(problems, PEERS[best])
+            steps = sim.simulate("default", overrides=overrides).steps
+            times.append((steps.solve_s[1:].mean(), np.mean(list(map(peer_seconds, peers)))))
+        mine, theirs = np.median(times, axis=0)
         difference = max(abs(a.objective / b.objective - 1) for a, b in zip(ours, peers, strict=True))
         row(name, f"{1e3 * mine:.1f}", f"{1e3 * theirs:.1f}", best, f"{theirs / mine:.1f}×", f"{difference:.0e}")
 
@@ -148,8 +152,9 @@ def polish_day():
         warm = peer(problems[step], PEERS["adaptive, probing"]).solve(warm=start)
         # Only the quicker one counts, so the cold start need not go on once it has lost.
         cold = peer(problems[step], ({"max_wall_time": min(peer_seconds(warm), 1e6)}, {})).solve()
-        ours, alone, best = solved(problem, guess), solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
-        seconds = np.array([ours.timings.total_s, alone.timings.total_s, peer_seconds(best)])
+        ours, alone, best = horizons[step].solution, solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
+        around_s = steps.solve_s[step] - ours.timings.total_s
+        seconds = np.array([steps.solve_s[step], alone.timings.total_s + around_s, peer_seconds(best)])
         totals += seconds
         times = (
             f"{value:.2f}".replace("inf", "slower") for value in (seconds[1], peer_seconds(cold), peer_seconds(warm))

@@ -94,8 +94,13 @@ class IpoptModel:
         if shape != self._shape:
             self._shape, self._solvers = shape, {}
         if warm not in self._solvers:
-            self._solvers[warm] = _build(statement, self._warm if warm else self._cold)
+            self._solvers[warm] = self._build(statement, self._warm if warm else self._cold)
         return self._solvers[warm]
+
+    def _build(self, statement, options):
+        nlp, derivatives = expressions(statement)
+        quiet = {"print_time": False, "record_time": True, "calc_lam_p": False, "no_nlp_grad": True}
+        return ca.nlpsol("opf", "ipopt", nlp, {"ipopt": options} | quiet | derivatives)
 
 
 def solve_ipopt(problem, charging=None, start="flat", **options):
@@ -104,12 +109,6 @@ def solve_ipopt(problem, charging=None, start="flat", **options):
     if not result.ok:
         raise RuntimeError(f"IPOPT stopped with {result.status}")
     return result
-
-
-def _build(statement, options):
-    nlp, derivatives = expressions(statement)
-    settings = {"ipopt": options, "print_time": False, "record_time": True, "calc_lam_p": False, "no_nlp_grad": True}
-    return ca.nlpsol("opf", "ipopt", nlp, settings | derivatives)
 
 
 def _cold_start(statement, start):
