@@ -11,10 +11,9 @@ Flows = tuple[Complexes, Complexes]  # the MVA entering each branch at its from 
 def sum_at_buses(bus: Ints, values: Complexes, bus_count: int) -> Complexes:
     """Add up (..., devices) values into (..., buses)."""
     total = np.zeros((*values.shape[:-1], bus_count), values.dtype)
-    if total.size == bus_count:  # one dimension is much the quickest
-        np.add.at(total.ravel(), bus, values.ravel())
-    else:
-        np.add.at(total.T, bus, values.T)
+    if values.size:  # one dimension is much the quickest
+        places = bus if total.size == bus_count else np.arange(0, total.size, bus_count)[:, None] + bus
+        np.add.at(total.ravel(), places.ravel(), values.ravel())
     return total
 
 

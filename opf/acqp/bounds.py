@@ -91,6 +91,17 @@ def steps(
 
 
 @lean_kernel
+def gap_steps(index: Ints, sign: Floats, gap: Floats, du: Floats, d_gap: Floats) -> float:
+    """The same for a step that moves u alone."""
+    primal = _LONGEST_STEP
+    for k in range(len(gap)):
+        d_gap[k] = sign[k] * du[np.uint64(index[k])]
+        if gap[k] + primal * d_gap[k] < 0:
+            primal = -gap[k] / d_gap[k]
+    return primal
+
+
+@lean_kernel
 def products_after(
     gap: Floats, d_gap: Floats, primal: float, z: Floats, d_z: Floats, dual: float, found: Floats
 ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from grid.arrays import Floats
 from opf.acqp import interior
-from opf.acqp.bounds import largest, mean_size
+from opf.acqp.bounds import gap_steps, largest, mean_size
 from opf.acqp.damping import DampedSystem
 from opf.acqp.dormant_limits import DormantLimits
 from opf.acqp.elastic import ElasticSlacks
@@ -180,8 +180,8 @@ class _Loop:
         error = self.at.mismatch - expected
         if largest(error) > max(0.1 * self.tolerance, _ACCURATE * largest(expected)):
             du = self.system.solve(np.zeros(len(point.u)), -error)[0]
-            d_gap = point.sign * du[point.index]
-            step = 0.9 / max(-float((d_gap / point.gap).min()), 0.9)
+            d_gap = np.empty(len(point.gap))
+            step = min(0.9 * gap_steps(point.index, point.sign, point.gap, du, d_gap), 1.0)
             u = moved(point.u, step, du)
             if mean_size((trial := self.model.evaluate(u)).mismatch) < mean_size(self.at.mismatch):
                 point.u, point.gap, self.at = u, moved(point.gap, step, d_gap), trial

@@ -7,7 +7,7 @@ import numpy as np
 from grid.arrays import Floats
 
 _CACHE_LINE = 64
-_WORTH_ALIGNING = 16_384  # numbers
+_WORTH_ALIGNING = 65_536  # numbers
 
 # glibc hands freed memory back to the kernel, and then pays a page fault for each 4 kB of the next iteration's arrays.
 # Once it has freed a block of this size, it keeps smaller ones. The block itself is never touched.

@@ -153,7 +153,8 @@ class Model:
         state, c = self.state(u), np.zeros(len(self.rhs))
         mutual = np.empty(self.monitored.shape[:2], complex)
         self.spread(derivatives.evaluate, self.grids, state, self._voltage, mutual, self.state(c))
-        derivatives.limit_excess(self.grids, state, mutual, self.limits, c[self.first_limit :])
+        if len(self.limits):
+            derivatives.limit_excess(self.grids, state, mutual, self.limits, c[self.first_limit :])
         _add_product(*self.columns, u[self.states :], c)
         row, variable, value = self.state_entries
         if len(row):

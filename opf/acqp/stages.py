@@ -4,6 +4,7 @@ It is eliminated from both ends towards the middle stage, so that two threads ca
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ def factor_definite(stages: Stages, spread: Spread) -> int | None:
     """Returns 0, the count of negative eigenvalues; None if the system is not positive definite."""
     widest = max(stages.width.tolist())
     work = dense.workspace(2 * widest).reshape(2, 3, -1)
-    if (stages.between[1:] - stages.between[:-1]).max() > _SPARSE_JOINT * widest:
+    if any(last - first > _SPARSE_JOINT * widest for first, last in pairwise(stages.between.tolist())):
         return 0 if all(dense.invert(matrix, size, work[0]) for matrix, size in _schur_complements(stages)) else None
     definite = np.array([True] * 3)
     spread(_eliminate, stages, work, definite, items=2)
