@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numba import njit
 
 from grid.cases import load_network
 from grid.flows import bus_outflow_mva
-from opf.acqp import dense
+from opf.acqp import block_ldl, dense
 from opf.acqp.iterate import pack
 from opf.acqp.model import Model
 from opf.acqp.newton import NewtonSystem
@@ -140,3 +141,34 @@ def test_dense_inverse(size):
     assert not dense.invert(-padded, size, dense.workspace(len(padded)))
     assert dense.invert(padded, size, dense.workspace(len(padded)))
     np.testing.assert_allclose(np.tril(padded[:size, :size]), np.tril(np.linalg.inv(matrix)), atol=1e-12)
+
+
+def test_a_solve_with_many_coupling_buses_leaves_no_residual():
+    """So many units make wide nodes, whose terms of the partial inverse are added in tiles."""
+    program = formulate(random_problem(load_network("case118"), 0, steps=3, units=70, ramps=False))[0]
+    with across_blocks(program, 1) as spread:
+        model = Model(program, spread)
+        (u, y), system = random_point(model), NewtonSystem(model)
+        qp, added = linearise(model, u, model.evaluate(u), 0 * y), np.full(len(u), 10.0)
+        assert system.factor(qp, added) is None
+        du, dy = system.solve(u, y)
+        added[2 * np.flatnonzero(model.grids.anchor[model.grids.variant])] += 1e3
+        top, bottom = qp.multiply(du, dy, qp.curvature + added)
+    free = model.lower != model.upper
+    np.testing.assert_allclose(np.append(top[free], bottom), np.append(u[free], y), atol=1e-5)
+
+
+def test_a_pivot_of_any_signs_and_scales_is_inverted_and_its_negative_eigenvalues_counted():
+    @njit
+    def factored(blocks, scratch):
+        return block_ldl.factor(np.zeros(2, np.int64), np.zeros(0, np.int64), blocks, blocks[:0], scratch)
+
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        basis = np.linalg.qr(rng.normal(size=(4, 4)))[0]
+        eigenvalues, scale = rng.choice([-1, 1], 4) * 10 ** rng.uniform(-4, 0, 4), 10 ** rng.uniform(-2, 2, 4)
+        scales = np.outer(scale, scale)
+        blocks = (basis * eigenvalues @ basis.T * scales)[None]
+        assert factored(blocks, np.empty((3, 4, 4))) == (eigenvalues < 0).sum()
+        expected = basis / eigenvalues @ basis.T
+        np.testing.assert_allclose(blocks[0] * scales, expected, atol=1e-8 * abs(expected).max())

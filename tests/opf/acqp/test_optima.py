@@ -13,9 +13,11 @@ from grid.cases import load_network
 from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.network import Branches, Buses, Generators, Network
+from opf.acqp import coupling_pattern
 from opf.methods import solve
 from opf.model.options import SolveOptions
 from opf.model.problem import EnergyGoal, HorizonProblem, Ramps, Shortage, Terminal
+from opf.program import builder
 from tests.opf.convex_cases import awkward_network, changed, single_step
 from tests.oracles import random_problem, solve_ipopt, to_pypower
 from tests.oracles.instances import with_real_devices
@@ -180,3 +182,20 @@ def test_ramp_limits_that_are_only_watched_still_hold(start):
     found, expected = solve(problem, SolveOptions(start=start)), solve_ipopt(problem).objective
     assert expected > solve_ipopt(replace(problem, ramps=None)).objective * (1 + 1e-5)
     assert (found.status, found.objective) == ("ok", pytest.approx(expected, rel=1e-6))
+
+
+def test_where_the_problem_is_not_convex_the_better_of_two_local_optima_is_kept():
+    (published,) = (each for each in published_results(9241) if each.case == "pglib_opf_case9241_pegase__api")
+    assert judge(published).passed
+
+
+def test_a_solve_does_not_depend_on_the_patterns_that_earlier_ones_left():
+    problems = [random_problem(load_network("case14"), seed, steps=3, ramps=seed % 2 == 0) for seed in range(4)]
+    fresh = []
+    for problem in problems:
+        builder._pattern.cache_clear()
+        coupling_pattern._find.cache_clear()
+        fresh.append(solve(problem).dispatch.p_mw)
+    for problem, expected in 2 * list(zip(problems, fresh, strict=True)):
+        assert (solve(replace(problem)).dispatch.p_mw == expected).all()
+    assert coupling_pattern._find.cache_info().hits
