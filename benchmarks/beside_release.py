@@ -55,7 +55,7 @@ class Checkout:
 
     def first_day(self) -> Time:
         """An installation has its libraries' bytecode, so that is made beforehand."""
-        self.python("import run_sim, sim, studies.report.writing, cvxpy, numba; numba.njit(lambda: 0)()")
+        self.python("import run_sim, sim, studies, cvxpy, numba; studies.write_report; numba.njit(lambda: 0)()")
         return self.day()
 
     def day(self) -> Time:
