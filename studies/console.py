@@ -65,7 +65,7 @@ def importing() -> Iterator[None]:
 def solver_news() -> Iterator[None]:
     with importing():
         from grid.compiling import on_compile
-        from opf.global_search.progress import reporting
+        from opf.model.progress import reporting
 
     news = "Compiling the solver. This takes about a minute, and only the first time."
     with on_compile(lambda: say(news, error=True)), reporting(_occasionally()):

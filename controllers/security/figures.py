@@ -41,7 +41,7 @@ def reported(result: SecureSolution, beta: float, options: SolveOptions, fresh_m
         "unsecured": unsecured,
         "rounds": [
             {
-                "added": each.added and each.added.describe(network),
+                "added": ", ".join(added.describe(network) for added in each.added) or None,
                 "objective": each.objective,
                 "violated": each.violated,
             }
@@ -64,8 +64,9 @@ def _outage_details(result: SecureSolution) -> dict[str, Any]:
         return [outage.describe(result.step.network) for outage in dict.fromkeys(outages) if outage is not None]
 
     return {
+        "outage_formulation": "linearised" if result.linearised else "exact",
         "secured_outages": len(result.secured),
-        "binding_outages": named(disturbance.outage for disturbance in result.last.disturbances),
+        "binding_outages": named(result.binding),
         "islanding_outages": named(result.islanding),
         "unsecured_outages": named(disturbance.outage for disturbance in result.unsecured),
     }

@@ -19,7 +19,7 @@ def static_requirement(world: World) -> Requirement:
     security, outages = config.security, config.security.outages
     _check_method(config)
     listed = _outages(network, "branch", outages.branches) + _outages(network, "generator", outages.generators)
-    return Requirement(
+    requirement = Requirement(
         participation=world.participation,
         wind_mw=np.zeros((0, len(world.wind))),
         outages=listed,
@@ -33,7 +33,16 @@ def static_requirement(world: World) -> Requirement:
         reserve_costs=reserve_costs(network, security.reserves),
         model="dc" if config.controller.method == "dc" else security.model,
         ranking=security.scenarios.ranking,
+        formulation=outages.formulation,
     )
+    if outages.formulation == "linearised" and (
+        config.controller.method == "scenario" or not requirement.can_be_linearised
+    ):
+        raise InputError(
+            "security.outages.formulation: linearised needs the AC model, fixed participation, reserve with no price "
+            "and no wind scenarios. Use auto or exact"
+        )
+    return requirement
 
 
 def _check_method(config: Config) -> None:

@@ -11,11 +11,11 @@ from opf.convex.bound import relative_gap
 from opf.global_search.boxes import Box, relax_within, root_box
 from opf.global_search.branching import split, worst_corridors
 from opf.global_search.incumbent import Incumbent
-from opf.global_search.progress import report
 from opf.global_search.relaxed import Relaxed, Solver, Steps, solve_by_steps, solve_whole
 from opf.global_search.sdp import Semidefinite
 from opf.global_search.tightening import tighten
 from opf.model.global_options import GlobalOptions
+from opf.model.progress import report
 
 _CORRIDORS_A_ROUND = 6
 _WORTHWHILE = 0.08  # the share of a node's remaining gap that a round of tightening must close to earn another

@@ -88,6 +88,18 @@ class AppliedStep:
         weights = np.where(np.bincount(self.island, weights)[self.island] > 0, weights, self.responsive)
         return weights / np.maximum(np.bincount(self.island, weights)[self.island], np.finfo(float).tiny)
 
+    def is_balanced(self, participation: Floats) -> bool:
+        """Whether every energised island has a generator with a share of its imbalance."""
+        return len(np.unique(self.island[participation > 0])) == len(self.network.islands.references)
+
+    def leaves_no_share(self, outage: Outage | None, sharing: Bools) -> bool:
+        """Whether it takes the only one of these generators in its island."""
+        if outage is None or outage.kind != "generator":
+            return False
+        others = sharing & (self.island == self.island[outage.index])
+        others[outage.index] = False
+        return not others.any()
+
     def policy(self, dispatch: Dispatch, participation: Floats, reserve_mw: Floats) -> ResponsePolicy:
         share = np.divide(
             dispatch.wind_mw[0], self.forecast_mw, out=np.ones(len(self.problem.wind)), where=self.curtailable
@@ -108,6 +120,12 @@ class AppliedStep:
         if scenario is None:
             return self.forecast_mw
         return self.problem.wind.deliverable_mw(self.requirement.wind_mw[scenario])
+
+    def injection_mva(self, dispatch: Dispatch, policy: ResponsePolicy, network: Network, wind_mw: Floats) -> Complexes:
+        """(..., buses) all but the generators' output, where `wind_mw` is available."""
+        sites = self.problem.wind
+        wind = sum_at_buses(sites.bus, policy.wind_share * sites.deliverable_mw(wind_mw), len(network.buses))
+        return wind + self.steady_injection_mva(dispatch, network)
 
     def steady_injection_mva(self, dispatch: Dispatch, network: Network) -> Complexes:
         """(buses,) all but the wind and the generators' output. A generator that is out in `network` has no surplus."""

@@ -176,7 +176,7 @@ def _add_member(
     )
     copies = []
     for kind, part in step.held:
-        sizes = [abs(share) * builder.greatest(quantity) for share, quantity in _injection_terms(layout, kind, part)]
+        sizes = [abs(share) * builder.greatest(quantity) for share, quantity in injection_terms(layout, kind, part)]
         most = (1 + _WIDENING) * np.sum(sizes, axis=0)
         copies.append(builder.add_quantity(most > 0, -most, most, block=block, bus=kind.bus, injection=part))
 
@@ -203,7 +203,7 @@ def _add_member(
     )
 
 
-def _injection_terms(layout: Layout, kind: DeviceKind, part: complex) -> list[Term]:
+def injection_terms(layout: Layout, kind: DeviceKind, part: complex) -> list[Term]:
     """A kind's active or reactive injection in the first step."""
     return [(share, layout[name][0]) for name, share in injected_shares(kind, part).items()]
 
@@ -265,7 +265,7 @@ def _tie_devices(
         step.curtailable, stage, [(1.0, member.wind_share), (-1.0, before.wind_share)] if before else wind
     )
     for at, copy in enumerate(member.held):
-        original = [(1.0, before.held[at])] if before else _injection_terms(layout, *step.held[at])
+        original = [(1.0, before.held[at])] if before else injection_terms(layout, *step.held[at])
         builder.add_links(copy[:, 0] >= 0, stage, [(-1.0, copy), *original])
 
 

@@ -3,19 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opf.horizon.assessment import assess
 from opf.horizon.translation import read_dispatch
 from opf.model.options import SolveOptions
-from opf.model.solution import Dispatch, Guess, ResponsePolicy, Solution, Timings
+from opf.model.solution import Dispatch, Guess, Prices, ResponsePolicy, Solution, Timings
 from opf.program import Point
 from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain, state_chain
 from opf.secure.points import read_policy, read_secure_prices, saturation_at, write_chain_point
 from opf.secure.requirement import Disturbance
 from opf.starts import starting_point
+
+if TYPE_CHECKING:
+    from opf.acqp.loop import LoopResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,11 @@ def attempt(
             start = write_chain_point(step, chain, guess, policy)
         warm = guess is not None and guess.prices is not None and not disturbances
         point, solution = _solve_ac(step, chain, options, start, warm, perf_counter() - began)
+    return read_attempt(step, chain, point, solution)
+
+
+def read_attempt(step: AppliedStep, chain: Chain, point: Point, solution: Solution) -> Attempt:
+    """With the policy, and with reserve and the value of wind in the objective."""
     policy = read_policy(step, chain, point, solution.dispatch)
     costs, hours = step.requirement.reserve_costs, step.problem.step_h[0]
     hourly = np.zeros(solution.dispatch.p_mw.shape)
@@ -77,12 +86,22 @@ def _solve_ac(
     from opf.acqp.loop import solve_program
 
     outcome = solve_program(chain.program, start, options, warm=warm)
-    dispatch, prices = (
-        read_dispatch(step.problem, chain.layout, outcome.point),
-        read_secure_prices(step, chain, outcome.point),
+    prices = read_secure_prices(step, chain, outcome.point)
+    return outcome.point, assessed(step, chain, options, outcome, prices, start_s)
+
+
+def assessed(
+    step: AppliedStep, chain: Chain, options: SolveOptions, outcome: "LoopResult", prices: Prices, start_s: float
+) -> Solution:
+    dispatch = read_dispatch(step.problem, chain.layout, outcome.point)
+    return with_effort(
+        assess(step.problem, dispatch, prices, options, outcome.status, outcome.message), outcome, start_s
     )
-    return outcome.point, replace(
-        assess(step.problem, dispatch, prices, options, outcome.status, outcome.message),
+
+
+def with_effort(solution: Solution, outcome: "LoopResult", start_s: float) -> Solution:
+    return replace(
+        solution,
         iterations=outcome.iterations,
         inner_iterations=outcome.inner_iterations,
         timings=Timings(start_s, outcome.qp_s, outcome.power_flow_s),

@@ -9,7 +9,7 @@ from grid.arrays import Floats, Ints
 from opf.model.solution import Dispatch, ResponsePolicy
 from opf.secure.applied_step import AppliedStep
 from opf.secure.requirement import Disturbance, NetworkModel, Outage
-from opf.secure.response import LIMITS, Screening, screen
+from opf.secure.response import LIMITS, Screening, screen, tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,31 +17,33 @@ class ContingencyScreening:
     step: AppliedStep
     order: Ints  # the scenarios, as `canonical_order` gives them
     in_scenarios: dict[Outage | None, Screening]  # a row for each of `order`
-    at_forecast: dict[Outage, Screening]  # one row
+    outages: Sequence[Outage]
+    at_forecast: Screening  # a row for each of `outages`
 
     @property
     def largest_move_mw(self) -> Floats:
-        moves = [found.largest_move_mw for found in (*self.in_scenarios.values(), *self.at_forecast.values())]
-        return np.max([np.zeros(len(self.step.network.generators)), *moves], axis=0)
+        return np.max([found.largest_move_mw for found in (*self.in_scenarios.values(), self.at_forecast)], axis=0)
 
     def violated(self) -> list[Disturbance]:
         """Worst first. Scenarios on the intact network come before outages, which may have to be given up."""
         requirement, ranked = self.step.requirement, []
         error = total_error_mw(self.step)[self.order]
         groups = [(outage, found, True) for outage, found in self.in_scenarios.items()]
-        for outage, found, windy in groups + [(outage, found, False) for outage, found in self.at_forecast.items()]:
+        for outage, found, windy in [*groups, (None, self.at_forecast, False)]:
             excess = found.excess_pu.max(axis=1)
             by_error = error if windy and outage is None else excess
             rank = {"violation": excess, "count": found.count, "error": by_error}[requirement.ranking]
             for row in np.flatnonzero(found.violated).tolist():
-                disturbance = Disturbance(int(self.order[row]) if windy else None, outage)
-                ranked.append(((outage is not None, -rank[row], -excess[row]), disturbance))
+                disturbance = (
+                    Disturbance(int(self.order[row]), outage) if windy else Disturbance(None, self.outages[row])
+                )
+                ranked.append(((disturbance.outage is not None, -rank[row], -excess[row]), disturbance))
         return [disturbance for _, disturbance in sorted(ranked, key=lambda entry: entry[0])]
 
     def describe(self, disturbance: Disturbance) -> str:
         if disturbance.scenario is None:
             assert disturbance.outage is not None
-            return self.at_forecast[disturbance.outage].describe(self.step.network, 0)
+            return self.at_forecast.describe(self.step.network, self.outages.index(disturbance.outage))
         row = int(np.flatnonzero(self.order == disturbance.scenario)[0])
         return self.in_scenarios[disturbance.outage].describe(self.step.network, row)
 
@@ -70,8 +72,23 @@ def screen_contingencies(
         step,
         order,
         {outage: screened(outage, requirement.wind_mw[order]) for outage in windy},
-        {outage: screened(outage, step.forecast_mw[None]) for outage in outages},
+        outages,
+        _at_forecast(step, dispatch, policy, outages, tolerance_pu),
     )
+
+
+def _at_forecast(
+    step: AppliedStep, dispatch: Dispatch, policy: ResponsePolicy, outages: Sequence[Outage], tolerance_pu: float
+) -> Screening:
+    model = step.requirement.model
+    if not outages:
+        return tally({}, np.zeros(0, bool), np.zeros((0, len(step.network.generators))), tolerance_pu)
+    if model == "ac" and step.is_balanced(policy.participation):
+        from opf.secure.outage_screening import OutageScreen
+
+        return OutageScreen(step, dispatch, policy, tolerance_pu).check(outages).screening
+    forecast = step.forecast_mw[None]
+    return Screening.joined([screen(step, dispatch, policy, each, forecast, model, tolerance_pu) for each in outages])
 
 
 def violation_rates(

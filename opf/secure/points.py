@@ -15,7 +15,7 @@ from opf.secure.outages import holds_voltage
 from opf.secure.requirement import Disturbance
 from opf.secure.response import respond
 
-_LEAST_SAG_PU = 1e-7
+LEAST_SAG_PU = 1e-7
 _LEAST_RESERVE_PU = 1e-2  # at 0, a product of reserve and move has no slope
 
 
@@ -46,7 +46,7 @@ def saturation_at(
         if step.may_saturate(network):
             response = respond(step, dispatch, policy, network, step.wind_in(disturbance.scenario)[None], "ac")
             sag = abs(dispatch.voltage_pu[0]) - abs(response.voltage_pu[0])
-            row[:] = np.sign(sag) * (holds_voltage(network) & (abs(sag) > _LEAST_SAG_PU))
+            row[:] = np.sign(sag) * (holds_voltage(network) & (abs(sag) > LEAST_SAG_PU))
     return saturation
 
 

@@ -9,6 +9,7 @@ from grid.network import Network, Rating
 
 Ranking = Literal["violation", "error", "count"]
 NetworkModel = Literal["ac", "dc"]
+Formulation = Literal["auto", "exact", "linearised"]
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ class Requirement:
     wind_value: Floats | float = 0.0  # (sites,) $/MWh paid for the first step's wind
     model: NetworkModel = "ac"
     ranking: Ranking = "violation"
+    formulation: Formulation = "auto"  # an outage is a network of its own, or cuts; by default, cuts if there are many
+
+    @property
+    def can_be_linearised(self) -> bool:
+        fixed_response = not self.optimise_participation and self.reserve_costs is None
+        return self.model == "ac" and fixed_response and not len(self.wind_mw)
 
     @property
     def optimise_reserves(self) -> bool:

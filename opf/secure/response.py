@@ -1,5 +1,6 @@
 """Power flows of a dispatch under its policy, in many wind scenarios at once, and the limits that they break."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,18 +40,27 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    excess_pu: Floats  # (scenarios, kinds of limit) the largest; rad for angles, and inf where the power flow failed
-    element: Ints  # (scenarios, kinds of limit) where that is
-    count: Ints  # (scenarios,) the limits that are passed by more than the tolerance
-    largest_move_mw: Floats  # (generators,) from the schedule, over the scenarios that hold
+    """A row for each scenario, or for each outage."""
+
+    excess_pu: Floats  # (rows, kinds of limit) the largest; rad for angles, and inf where the power flow failed
+    element: Ints  # (rows, kinds of limit) where that is
+    count: Ints  # (rows,) the limits that are passed by more than the tolerance
+    largest_move_mw: Floats  # (generators,) from the schedule, over the rows that hold
+
+    @staticmethod
+    def joined(parts: Sequence["Screening"]) -> "Screening":
+        excess, element, count = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("excess_pu", "element", "count")
+        )
+        return Screening(excess, element, count, np.max([part.largest_move_mw for part in parts], axis=0))
 
     @property
     def violated(self) -> Bools:
         return self.count > 0
 
-    def describe(self, network: Network, scenario: int) -> str:
-        worst = int(np.argmax(self.excess_pu[scenario]))
-        kind, index, excess = list(LIMITS)[worst], self.element[scenario, worst], self.excess_pu[scenario, worst]
+    def describe(self, network: Network, row: int) -> str:
+        worst = int(np.argmax(self.excess_pu[row]))
+        kind, index, excess = list(LIMITS)[worst], self.element[row, worst], self.excess_pu[row, worst]
         if kind == "power_flow":
             return "the power flow does not converge"
         number = network.buses.number[index] if LIMITS[kind] == "bus" else index + 1
@@ -68,9 +78,7 @@ def respond(
     model: NetworkModel,
 ) -> Response:
     """(7.1), with the change of losses shared in the same way. Only a reactive limit may be enforced."""
-    sites = step.problem.wind
-    injection = sum_at_buses(sites.bus, policy.wind_share * sites.deliverable_mw(wind_mw), len(network.buses))
-    injection = injection + step.steady_injection_mva(dispatch, network)
+    injection = step.injection_mva(dispatch, policy, network, wind_mw)
     if model == "dc":
         return _respond_dc(step, network, injection.real, dispatch.p_mw[0], policy)
     flow = power_flow(
@@ -111,23 +119,40 @@ def screen(
     """`wind_mw` is (scenarios, sites), with at least one row."""
     network = step.network_after(outage)
     batch = max(_VALUES_AT_ONCE // max(len(network.branches), 1), 1)
-    excess, element = np.zeros((len(wind_mw), len(LIMITS))), np.zeros((len(wind_mw), len(LIMITS)), int)
-    count, largest_move = np.zeros(len(wind_mw), int), np.zeros(len(network.generators))
+    parts = []
     for first in range(0, len(wind_mw), batch):
-        rows = slice(first, first + batch)
-        response = respond(step, dispatch, policy, network, wind_mw[rows], model)
-        move = abs(response.p_mw - dispatch.p_mw[0]) * network.live_generators
+        response = respond(step, dispatch, policy, network, wind_mw[first : first + batch], model)
         found = _ac_excesses(step, network, response) if model == "ac" else _dc_excesses(network, response)
-        found["active_power"] = outside(response.p_mw, *step.p_range_mw) * network.live_generators / network.base_mva
-        found["reserve"] = (move - policy.reserve_mw) / network.base_mva
-        found = {kind: np.where(response.converged[:, None], values, 0) for kind, values in found.items()}
-        found["power_flow"] = np.where(response.converged, 0, np.inf)[:, None]
-        for column, kind in enumerate(LIMITS):
-            if kind in found and found[kind].size:
-                excess[rows, column], element[rows, column] = found[kind].max(axis=1), found[kind].argmax(axis=1)
-                count[rows] += (found[kind] > tolerance_pu).sum(axis=1)
-        largest_move = np.maximum(largest_move, move[count[rows] == 0].max(axis=0, initial=0))
-    return Screening(excess, element, count, largest_move)
+        move_mw = (response.p_mw - dispatch.p_mw[0]) * network.live_generators
+        found |= generator_excesses(step, policy, response.p_mw, move_mw, network.live_generators)
+        parts.append(tally(found, response.converged, move_mw, tolerance_pu))
+    return Screening.joined(parts)
+
+
+def generator_excesses(
+    step: AppliedStep, policy: ResponsePolicy, p_mw: Floats, move_mw: Floats, live: Bools
+) -> dict[str, Floats]:
+    base = step.network.base_mva
+    return {
+        "active_power": outside(p_mw, *step.p_range_mw) * live / base,
+        "reserve": (abs(move_mw) - policy.reserve_mw) / base,
+    }
+
+
+def tally(excesses: dict[str, Floats], converged: Bools, move_mw: Floats, tolerance_pu: float) -> Screening:
+    """From the (states, elements) excesses of each kind of limit."""
+    shape = len(converged), len(LIMITS)
+    excess, element, count = np.zeros(shape), np.zeros(shape, int), np.zeros(len(converged), int)
+    for column, kind in enumerate(LIMITS):
+        if kind in excesses and excesses[kind].size:
+            values = excesses[kind]
+            element[:, column] = values.argmax(axis=1)
+            excess[:, column] = values[np.arange(len(values)), element[:, column]].clip(0)
+            passed = excess[:, column] > tolerance_pu
+            count[passed] += (values[passed] > tolerance_pu).sum(axis=1)
+    excess[~converged], element[~converged], count[~converged] = 0.0, 0, 1
+    excess[~converged, 0] = np.inf
+    return Screening(excess, element, count, abs(move_mw[count == 0]).max(axis=0, initial=0))
 
 
 def _ac_excesses(step: AppliedStep, network: Network, response: Response) -> dict[str, Floats]:

@@ -14,19 +14,13 @@ from opf.secure.chain import relaxation
 from opf.secure.chain_solution import Attempt, attempt, block_names
 from opf.secure.contingency_screening import ContingencyScreening, canonical_order, screen_contingencies, total_error_mw
 from opf.secure.eased import eased_problem, on_soft_limits
-from opf.secure.outages import can_happen, cuts_off
+from opf.secure.effort import Effort, Round
+from opf.secure.outages import can_happen, islanding_outages
 from opf.secure.requirement import Disturbance, Outage, Requirement
 
 # Where one scenario cannot be met, hundreds like it may follow, each at the price of a failed solve.
 _MOST_SCENARIOS_GIVEN_UP = 3
-_TIME_FOR_SOLVES = 0.9  # of a time limit: a plan that is partly secured in time is of more use than one that is late
-
-
-@dataclass(frozen=True)
-class Round:
-    added: Disturbance | None
-    objective: float
-    violated: int  # of the disturbances that are left
+_MOST_EXACT = 50_000  # buses × outages, beyond which a network for each added outage takes minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +31,8 @@ class SecureSolution:
     reserve_mw: Floats  # (generators,) held; or, where reserve is free, the most that any disturbance calls on
     support: tuple[int, ...]  # the scenarios that the search looked at: alone, they lead to the same solution
     secured: tuple[Outage, ...]
+    binding: tuple[Outage, ...]  # those that had to be added
+    linearised: bool  # whether outages were stated as cuts
     islanding: tuple[Outage, ...]
     unsecured: dict[Disturbance, str]  # what was given up, and why
     unmet_scenarios: int  # all that are violated in the end, tried or not
@@ -63,29 +59,33 @@ def solve_secure(
     if not alone.solution.usable:
         return first.result(alone, None, alone.solution)
     search = _Search(AppliedStep(eased_problem(problem, alone.solution.violations), requirement), options, insist)
-    search.began, search.solutions = first.began, first.solutions
+    search.effort = first.effort
     result = search.run(alone.guess)
     return replace(result, solution=on_soft_limits(problem, result.solution, alone.solution, options))
 
 
 class _Search:
     def __init__(self, step: AppliedStep, options: SolveOptions, insist: bool) -> None:
-        self.step, self.options, self.insist, self.began = step, options, insist, perf_counter()
+        self.step, self.options, self.insist, self.effort = step, options, insist, Effort(options.time_limit_s)
         possible = [outage for outage in step.requirement.outages if can_happen(step.network, outage)]
-        self.islanding = [outage for outage in possible if cuts_off(step.network, step.network_after(outage))]
+        self.islanding = islanding_outages(step.network, possible)
         islanding = set(self.islanding)
         self.outages = [outage for outage in possible if outage not in islanding]
         self.planned: Dispatch | None = None
         self.given_up: dict[Disturbance, str] = {}
         self.tried: list[Disturbance] = []
-        self.solutions: list[Solution] = []
-        self.rounds: list[Round] = []
-        self.screening_s = 0.0
+        self.binding: list[Outage] | None = None  # of a linearised search
 
     def run(self, guess: Guess | None) -> SecureSolution:
         current = self._open(guess)
         if not current.solution.usable:
             return self.result(current, None, current.solution)
+        if self._linearises():
+            from opf.secure.linearised_search import secure_by_cuts
+
+            secured = secure_by_cuts(self.step, self.outages, self.options, self.effort, current, self.planned)
+            self.given_up, self.binding = secured.reasons, secured.binding
+            return self.result(secured.last, secured.found, secured.last.solution)
         found = self._screen(current)
         while (worst := self._worst(found)) is not None:
             trial = self._add(current, worst)
@@ -94,7 +94,7 @@ class _Search:
                 if set(trial.disturbances).isdisjoint(checked.violated()):
                     current, found = trial, checked
                     continue
-                self.rounds.pop()
+                self.effort.rounds.pop()
                 message = "the power flow does not bear out the solver's point"
                 trial = replace(trial, solution=replace(trial.solution, status="failed", message=message))
             failure = self._explain(current, worst, trial, found)
@@ -132,27 +132,30 @@ class _Search:
     ) -> Attempt:
         # Soft limits are no remedy for a disturbance that is given up too early.
         persist = self.options.persist or bool(disturbances)
-        options = replace(self.options, time_limit_s=self._time_left_s(), persist=persist)
+        options = replace(self.options, time_limit_s=self.effort.time_left_s, persist=persist)
         result = attempt(self.step, disturbances, self.planned, options, guess, None if after is None else after.policy)
-        self.solutions.append(result.solution)
+        self.effort.solutions.append(result.solution)
         return result
 
-    def _out_of_time(self) -> bool:
-        return self._time_left_s() == 0
-
-    def _time_left_s(self) -> float | None:
-        limit_s = self.options.time_limit_s
-        return None if limit_s is None else max(_TIME_FOR_SOLVES * limit_s - (perf_counter() - self.began), 0.0)
-
     def _screen(self, current: Attempt) -> ContingencyScreening:
-        began, solution = perf_counter(), current.solution
-        found = screen_contingencies(
-            self.step, solution.dispatch, current.policy, self.outages, self.options.limit_tolerance_pu
+        solution, tolerance_pu = current.solution, self.options.limit_tolerance_pu
+        with self.effort.screening():
+            found = screen_contingencies(self.step, solution.dispatch, current.policy, self.outages, tolerance_pu)
+        self.effort.add_round(
+            Round(current.disturbances[-1:], solution.objective, len(found.violated())), len(self.given_up)
         )
-        self.screening_s += perf_counter() - began
-        added = current.disturbances[-1] if current.disturbances else None
-        self.rounds.append(Round(added, solution.objective, len(found.violated())))
         return found
+
+    def _linearises(self) -> bool:
+        step, asked = self.step, self.step.requirement
+        large = len(self.outages) * len(step.network.buses) > _MOST_EXACT
+        wanted = asked.formulation == "linearised" or (asked.formulation == "auto" and large)
+        return (
+            wanted
+            and asked.can_be_linearised
+            and bool(self.outages)
+            and step.is_balanced(step.shares(asked.participation))
+        )
 
     def _worst(self, found: ContingencyScreening) -> Disturbance | None:
         lost = {disturbance.outage for disturbance in self.given_up} - {None}
@@ -167,26 +170,20 @@ class _Search:
     def _add(self, current: Attempt, disturbance: Disturbance) -> Attempt | None:
         """Solve with one more disturbance. Returns None if there is no use in trying."""
         self.tried.append(disturbance)
-        if self._out_of_time() or self._no_responsive_generator(disturbance):
+        if self.effort.out_of_time or self._no_responsive_generator(disturbance):
             return None
         disturbances = [*current.disturbances, disturbance]
         trial = self._attempt(disturbances, current.guess, current)
         again = trial.solution.status == "failed" or (self.insist and disturbance.outage is None)
-        if not trial.solution.usable and again and self.step.requirement.model == "ac" and not self._out_of_time():
+        if not trial.solution.usable and again and self.step.requirement.model == "ac" and not self.effort.out_of_time:
             trial = self._attempt(disturbances)
         return trial
 
     def _no_responsive_generator(self, disturbance: Disturbance) -> bool:
         """Whether the generator that is lost is the only one of its island to have a share."""
-        step, outage = self.step, disturbance.outage
-        if outage is None or outage.kind != "generator":
-            return False
-        able = (
-            step.responsive
-            if step.requirement.optimise_participation
-            else step.shares(step.requirement.participation) > 0
-        )
-        return not (able & step.network_after(outage).live_generators)[step.island == step.island[outage.index]].any()
+        step, asked = self.step, self.step.requirement
+        able = step.responsive if asked.optimise_participation else step.shares(asked.participation) > 0
+        return step.leaves_no_share(disturbance.outage, able)
 
     def _explain(
         self, current: Attempt, disturbance: Disturbance, trial: Attempt | None, found: ContingencyScreening
@@ -195,7 +192,7 @@ class _Search:
         name, state = disturbance.describe(self.step.network), found.describe(disturbance)
         if disturbance.scenario is not None:
             name += f" ({self.step.wind_in(disturbance.scenario).sum():.6g} MW of wind in all)"
-        if self._out_of_time():
+        if self.effort.out_of_time:
             return replace(
                 current.solution, status="failed", message=f"{name} was not met within the time limit: {state}"
             )
@@ -229,22 +226,25 @@ class _Search:
         unsecured = {
             disturbance: reason
             for disturbance, reason in self.given_up.items()
-            if disturbance in violated or disturbance.outage in broken - {None}
+            if disturbance in violated or (disturbance.outage is not None and disturbance.outage in broken)
         }
+        added = (each.outage for each in last.disturbances if each.outage is not None)
         reserve = last.policy.reserve_mw
         if self.step.requirement.reserve_costs is None:
             reserve = np.zeros(len(reserve)) if found is None else found.largest_move_mw
-        solution = verdict.with_effort_of(*self.solutions)
-        timings = solution.timings + Timings(power_flow_s=self.screening_s)
+        solution = verdict.with_effort_of(*self.effort.solutions)
+        timings = solution.timings + Timings(power_flow_s=self.effort.screening_s)
         return SecureSolution(
             self.step,
-            replace(solution, timings=replace(timings, total_s=perf_counter() - self.began)),
+            replace(solution, timings=replace(timings, total_s=perf_counter() - self.effort.began)),
             last,
             reserve,
             support=tuple(dict.fromkeys(tried.scenario for tried in self.tried if tried.scenario is not None)),
             secured=tuple(outage for outage in self.outages if found is not None and outage not in broken),
+            binding=tuple(dict.fromkeys(added) if self.binding is None else self.binding),
+            linearised=self.binding is not None,
             islanding=tuple(self.islanding),
             unsecured=unsecured,
             unmet_scenarios=sum(disturbance.outage is None for disturbance in violated),
-            rounds=tuple(self.rounds),
+            rounds=tuple(self.effort.rounds),
         )

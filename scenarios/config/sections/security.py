@@ -86,6 +86,11 @@ class OutageSettings(Section):
     and let the voltage move."""
     in_every_scenario: bool = False
     """Survive each outage in each wind scenario, and not only at the forecast."""
+    formulation: Literal["auto", "exact", "linearised"] = "auto"
+    """How a violated outage enters the OPF: `exact`, as a copy of the AC network, one outage a round; or `linearised`,
+    as linear constraints, many outages a round. Both end with an AC power flow of every outage. `linearised` needs the
+    AC model, fixed participation, unpriced reserve and no wind scenarios. With those, `auto` chooses it when buses ×
+    outages exceeds 50,000."""
 
     @property
     def wanted(self) -> bool:

@@ -12,7 +12,6 @@ from opf.convex.duality import dual_bound
 from opf.convex.solvers import solve_clarabel
 from opf.global_search import bound, incumbent
 from opf.global_search.boxes import Box, relax_within, root_box
-from opf.global_search.progress import reporting
 from opf.global_search.relaxed import Solver, Steps, solve_by_steps, solve_whole
 from opf.global_search.sdp import Semidefinite
 from opf.global_search.tightening import tighten
@@ -22,6 +21,7 @@ from opf.methods import solve
 from opf.model.global_options import GlobalOptions
 from opf.model.options import SolveOptions
 from opf.model.problem import Ramps
+from opf.model.progress import reporting
 from opf.model.solution import Guess
 from opf.program import Point
 from tests.opf.convex_cases import (
