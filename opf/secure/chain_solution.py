@@ -58,7 +58,7 @@ def attempt(
         point, solution = _solve_dc(step, chain, options)
     else:
         if guess is None or policy is None:
-            start: Point = starting_point(chain.program, options.start)
+            start: Point = starting_point(chain.program, options.start, coarse=not disturbances)
         else:
             start = write_chain_point(step, chain, guess, policy)
         warm = guess is not None and guess.prices is not None and not disturbances

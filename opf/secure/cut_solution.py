@@ -16,7 +16,7 @@ from opf.secure.chain import Chain
 from opf.secure.chain_solution import Attempt, assessed, read_attempt, with_effort
 from opf.secure.controls import Controls
 from opf.secure.cut_program import CutProgram, Sharing, Terms
-from opf.secure.cuts import MOVE, Cuts
+from opf.secure.cuts import COLLAPSE, MOVE, Cuts
 from opf.secure.effort import Effort
 from opf.secure.first_step import FirstStep
 from opf.secure.outage_limits import KINDS
@@ -28,10 +28,12 @@ from opf.secure.points import read_policy
 _MARGIN = np.array([3e-4, 1e-4, 5e-5, 5e-5, 3e-4, 3e-4, 3e-4, 0.05])
 _PRICE = 300 * np.array([1, 10, 10, 10, 1, 1, 1, 1])
 _ERROR_IN_MARGIN, _WIDEST_MARGIN = 0.5, 20  # the share of a cut's last error that is added, up to so many margins
+_FIRST_TRY_ITERATIONS = 50
 _BINDS = 1e-3  # of the typical price
 # The cost of the square of a change, in typical prices. It rises in rounds that do not halve the cuts' error.
 _POWER_STIFFNESS, _VOLTAGE_STIFFNESS = 1e-2, 1.0
-_STIFFENING, _STIFFEST = 3.0, 1e3
+_STIFFENING, _STIFFEST = 3.0, 1e4
+_STIFFNESS_PER_MARGIN = 200  # rounds that will not come to rest also keep wider margins
 
 
 class CutSolver:
@@ -53,7 +55,8 @@ class CutSolver:
         self.values = self.controls.at(self._point)
         self.typical_price = _typical_price(self._first.program.cost, self.controls, self._point)  # $ for 1 p.u.
         self.cuts = Cuts.none(len(self.controls), len(step.network.buses))
-        self.penalty = self._multiplier = np.zeros(0)  # (cuts,) $ paid for passing the limit itself, beyond the margin
+        self._multiplier = np.zeros(0)
+        self.shortfall = np.zeros(0)  # (cuts,) by how many margins the limit itself was passed
         self.margin_cost = 0.0  # $ for what the margins have been widened by
         self._stiffness, self._error = 1.0, np.inf
 
@@ -65,18 +68,20 @@ class CutSolver:
     def binding(self) -> Bools:
         return self._multiplier > _BINDS * self.typical_price
 
-    def solve(self, screen: OutageScreen, cuts: Cuts, moves_pu: Floats, weight: Floats, fewer_outages: bool) -> str:
+    def solve(self, screen: OutageScreen, cuts: Cuts, moves_pu: Floats, weight: Floats, other_outages: bool) -> str:
         """`weight` scales each cut's price. Returns why the solve failed, or ""."""
         step, controls = self._step, self.controls
         self._unpin(cuts)
-        terms = self._terms(cuts, weight, fewer_outages)
-        stated, outcome = self._solved(screen, cuts, moves_pu, terms, warm=len(self.cuts) > 0)
+        terms = self._terms(cuts, weight, other_outages)
+        stated, outcome = self._solved(
+            screen, cuts, moves_pu, terms, warm=len(self.cuts) > 0 and not self.shortfall.any()
+        )
         if outcome.status not in ("ok", "feasible"):
             return outcome.message
         self._point, violation, self._multiplier = stated.read(outcome.point)
         self._outcome, self.cuts, self.values = outcome, cuts, controls.at(self._point)
-        self.penalty = terms.price * (violation - terms.margin).clip(0)
-        self.margin_cost = float(self._multiplier @ (terms.margin - _MARGIN[cuts.kind]))
+        self.shortfall = (violation - terms.margin).clip(0) / _MARGIN[cuts.kind]
+        self.margin_cost = float(self._multiplier @ (terms.margin - self._least_margin(cuts)))
         point = self._first.joined(self._point)
         self.dispatch = read_dispatch(step.problem, self._chain.layout, point)
         self.policy = read_policy(step, self._chain, point, self.dispatch)
@@ -113,27 +118,30 @@ class CutSolver:
         return stated, self._run(stated.program, stated.start, warm, self._effort.time_left_s, began)
 
     def _run(self, program: Program, start: Point, warm: bool, limit_s: float | None, began: float) -> LoopResult:
-        """A solve that fails is tried once more without the start's multipliers."""
-        options = replace(self._options, time_limit_s=limit_s, persist=True)
-        for point, is_warm in ((start, warm), (Point(start.x, start.voltage), False)):
+        """A solve that fails or is slow is tried once more without the start's multipliers."""
+        for again in (False, True):
+            most = self._options.max_iterations if again else min(self._options.max_iterations, _FIRST_TRY_ITERATIONS)
+            options = replace(self._options, time_limit_s=limit_s, persist=True, max_iterations=most)
             start_s = perf_counter() - began
-            outcome = solve_program(program, point, options, warm=is_warm)
+            outcome = solve_program(
+                program, Point(start.x, start.voltage) if again else start, options, warm=warm and not again
+            )
             self._effort.solutions.append(with_effort(self._alone.solution, outcome, start_s))
-            if outcome.status != "failed" or self._effort.out_of_time:
+            if outcome.status in ("ok", "infeasible") or self._effort.out_of_time:
                 break
-            options, began = replace(options, time_limit_s=self._effort.time_left_s), perf_counter()
+            limit_s, began = self._effort.time_left_s, perf_counter()
         return outcome
 
     def _unpin(self, cuts: Cuts) -> None:
-        unmet = self.cuts[(self.penalty > 0) & np.isin(self.cuts.outage, cuts.outage)]
-        if (unmet.kind == MOVE).any():  # the generators lack room, which any device can make
+        unmet = self.cuts[(self.shortfall > 0) & np.isin(self.cuts.outage, cuts.outage)]
+        if len(unmet) and (unmet.kind == MOVE).all():  # the generators lack room, which any device can make
             self._pinning.free_all()
         elif len(unmet):
-            self._pinning.free_helpful(unmet, self.values)
-        elif not self.penalty.any():
+            self._pinning.free_helpful(unmet[unmet.kind != MOVE], self.values)
+        elif not self.shortfall.any():
             self._pinning.free_profitable(self._multiplier @ self.cuts.gradient / self.typical_price, self.values)
 
-    def _terms(self, cuts: Cuts, weight: Floats, fewer_outages: bool) -> Terms:
+    def _terms(self, cuts: Cuts, weight: Floats, other_outages: bool) -> Terms:
         """From how the last cuts fared: by how much each understated the excess that the power flow now finds."""
         predicted: dict[tuple[int, int], float] = {}
         known: dict[tuple[int, int], float] = {}
@@ -143,13 +151,21 @@ class CutSolver:
         error = (cuts.at(self.values) - [predicted.get(key, np.inf) for key in keys]).clip(0)
         multiplier = np.array([known.pop(key, 0.0) for key in keys])
         total = float((error / margin)[multiplier > _BINDS * self.typical_price].sum())
-        if fewer_outages:  # the dispatch that they pulled along must be free to come back
+        if other_outages:  # the dispatch must be free to follow, or to come back from where they pulled it
             self._stiffness = 1.0
+        elif self.shortfall.any():  # no outage may be given up because of the stiffness
+            self._stiffness = min(self._stiffness, _STIFFENING)
         elif total > max(0.5 * self._error, 1.0):
             self._stiffness = min(self._stiffness * _STIFFENING, _STIFFEST)
         self._error = total or np.inf
-        margin = margin + np.minimum(_ERROR_IN_MARGIN * error, _WIDEST_MARGIN * margin)
+        margin = self._least_margin(cuts) + np.minimum(_ERROR_IN_MARGIN * error, _WIDEST_MARGIN * margin) * (
+            cuts.kind != COLLAPSE
+        )
         return Terms(margin, self._price(cuts) * weight, multiplier, self._curvature(self._stiffness))
+
+    def _least_margin(self, cuts: Cuts) -> Floats:
+        widening = min(1 + self._stiffness // _STIFFNESS_PER_MARGIN, _WIDEST_MARGIN)
+        return _MARGIN[cuts.kind] * np.where(cuts.kind == COLLAPSE, 1, widening)
 
     def _price(self, cuts: Cuts) -> Floats:
         return self.typical_price * _PRICE[cuts.kind]

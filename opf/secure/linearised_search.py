@@ -21,14 +21,14 @@ from opf.secure.cut_selection import chosen_limits, moves_pu, still_useful
 from opf.secure.cut_solution import CutSolver
 from opf.secure.cuts import COLLAPSE, Cuts, collapse_cuts, limit_cuts
 from opf.secure.effort import Effort, Round
-from opf.secure.giving_up import GivenUp
+from opf.secure.giving_up import SECOND_CLASS, GivenUp
 from opf.secure.outage_screening import OutageCheck, OutageScreen
 from opf.secure.requirement import Disturbance, Outage
 from opf.secure.watch_list import WatchList
 
-_MOST_ROUNDS = 50
+_MOST_ROUNDS = 60
+_LAST_CHANCE, _TRIAL_ROUNDS = 20, 10  # the last round in which a second chance may begin, and how many it may take
 _MARGINS_COST = 1e-4  # of the cost
-_SECOND_CLASS = 0.2  # the weight of an outage that has been given up once
 _COLLAPSE_PU = 1.0  # stands for the excess of an outage that has no power flow
 _CALM = 5e-3  # of the cost
 _SETTLED = 5e-4  # of the cost: after a round that changes it by less, the next gains several times less again
@@ -69,8 +69,8 @@ class _Rounds:
         self.step, self.outages, self.solver = step, outages, solver
         self.effort, self.tolerance_pu = effort, tolerance_pu
         self.rounds, self.calm = 0, True
-        # The solver and the wanted outages as they were before the last second chance.
-        self.trial: tuple[CutSolver, Bools] | None = None
+        # The solver, the wanted outages and the count of rounds as they were before the last second chance.
+        self.trial: tuple[CutSolver, Bools, int] | None = None
         self.given_up = GivenUp(len(outages), self.solver.controls)
         self.watch_list = WatchList(outages, self.solver.controls)
         self.added: list[int] = []
@@ -83,14 +83,16 @@ class _Rounds:
         given_up, settled = self.given_up, True
         while True:
             self._stop_if_due()
+            before = given_up.wanted.copy()
             if self.stopped:
                 self._go_back()
             solver = self.solver
             with self.effort.screening():
                 screen = OutageScreen(self.step, solver.dispatch, solver.policy, self.tolerance_pu)
-            rows = self._watched(screen)
+            rows = self._watched(screen, settled)
             check = self._check(screen, rows) if len(rows) else None
             if check is None or (settled and not check.screening.violated.any()):
+                self.trial = None  # a second chance that holds is kept
                 back = self._second_chance(screen, rows)
                 rows = np.union1d(rows, back) if len(back) else np.arange(len(self.outages))
                 check = self._check(screen, rows)
@@ -100,24 +102,24 @@ class _Rounds:
             if self.stopped or (settled and not (violated & given_up.wanted).any()):
                 return self._result(screen, check)
 
-            before, cost = given_up.wanted.sum(), solver.objective
-            given_up.left_violated(solver.cuts, solver.penalty, solver.price, violated)
+            cost = solver.objective
+            given_up.left_violated(solver.cuts, solver.shortfall, solver.price, violated)
             cuts = self._reachable_cuts(screen, rows, check)
             if self._go_back():
                 settled = True
                 continue
             self.watch_list.learn(rows, check, cuts.outage)
             moves = moves_pu(check.imbalance_pu[given_up.wanted[rows]]).max(axis=0, initial=0)
-            weight = np.where(given_up.readmitted[cuts.outage], _SECOND_CLASS, 1.0)
-            if failure := solver.solve(screen, cuts, moves, weight, fewer_outages=given_up.wanted.sum() < before):
+            weight = given_up.weight[cuts.outage]
+            if failure := solver.solve(screen, cuts, moves, weight, other_outages=(given_up.wanted != before).any()):
                 self.stopped = f"was not met, as the solver failed ({failure})"
             settled = self._is_settled(cost)
-            self.calm = not solver.penalty.any() and abs(solver.objective - cost) <= _CALM * abs(cost)
+            self.calm = not solver.shortfall.any() and abs(solver.objective - cost) <= _CALM * abs(cost)
 
     def _is_settled(self, last_cost: float) -> bool:
         """The cost has stopped changing, and owes little to wide margins unless the rounds have gone on for long."""
         solver, size = self.solver, max(abs(last_cost), self.solver.typical_price)
-        tight = solver.margin_cost <= _MARGINS_COST * size or self.rounds >= _MOST_ROUNDS // 3
+        tight = solver.margin_cost <= _MARGINS_COST * size or self.rounds >= _MOST_ROUNDS // 4
         return tight and abs(solver.objective - last_cost) <= _SETTLED * size
 
     def _stop_if_due(self) -> None:
@@ -126,11 +128,11 @@ class _Rounds:
         elif self.rounds >= _MOST_ROUNDS:
             self.stopped = f"was not met within {_MOST_ROUNDS} rounds"
 
-    def _watched(self, screen: OutageScreen) -> Ints:
+    def _watched(self, screen: OutageScreen, settled: bool) -> Ints:
         if self.stopped:
             return np.zeros(0, int)
         with self.effort.screening():
-            return self.watch_list.rows(screen, self.solver.values, self.given_up.wanted, self.calm)
+            return self.watch_list.rows(screen, self.solver.values, self.given_up.wanted, self.calm, settled)
 
     def _check(self, screen: OutageScreen, rows: Ints) -> OutageCheck:
         with self.effort.screening():
@@ -139,7 +141,7 @@ class _Rounds:
     def _second_chance(self, screen: OutageScreen, rows: Ints) -> Ints:
         """Readmit the outages that a trial solve meets beside all the others. Those that are nearest count for most."""
         solver, given_up = self.solver, self.given_up
-        if self.stopped or self.rounds > _MOST_ROUNDS // 2 or not given_up.outvoted.any():
+        if self.stopped or self.rounds > _LAST_CHANCE or not given_up.outvoted.any():
             return np.zeros(0, int)
         rows = np.union1d(rows, np.flatnonzero(given_up.outvoted))
         check = self._check(screen, rows)
@@ -148,12 +150,12 @@ class _Rounds:
         if not (trying := given_up.outvoted & (excess > 0)).any():
             return np.zeros(0, int)
         weight = np.ones(len(self.outages))
-        weight[trying] = _SECOND_CLASS * (excess[trying].min() / excess[trying]).clip(_SECOND_CLASS)
+        weight[trying] = SECOND_CLASS * (excess[trying].min() / excess[trying]).clip(SECOND_CLASS)
         cuts = self._cuts(screen, rows, check, given_up.wanted | trying, solver.cuts[:0])
         unmet = solver.unmet(screen, cuts, moves_pu(check.imbalance_pu).max(axis=0, initial=0), weight[cuts.outage])
         back = np.setdiff1d(cuts.outage[trying[cuts.outage]], cuts.outage[unmet])
         if len(back):
-            self.trial = copy(solver), given_up.wanted.copy()
+            self.trial = copy(solver), given_up.wanted.copy(), self.rounds
             given_up.readmit(back)
         return back
 
@@ -161,8 +163,8 @@ class _Rounds:
         """To the solution before the second chance, if that has gained nothing or must stop. There is then no other."""
         if self.trial is None:
             return False
-        solver, wanted = self.trial
-        if self.given_up.wanted.sum() > wanted.sum() and not self.stopped:
+        solver, wanted, began = self.trial
+        if self.given_up.wanted.sum() > wanted.sum() and self.rounds <= began + _TRIAL_ROUNDS and not self.stopped:
             return False
         self.given_up.withdraw(wanted)
         self.solver, self.trial = solver, None

@@ -64,6 +64,7 @@ def test_islanding_and_unsecurable_outages_are_named(tmp_path):
         (["security.outages.branches=all", "controller.method=slp"], "cannot secure outages"),
         (["security.reserves.price=[1, 2]"], "2 prices for the 5 generators"),
         (["security.model=dc", "security.participation=optimal"], "bilinear"),
+        (["security.outages={branches: all, formulation: linearised}"], "linearised needs the AC model"),
         (["wind={}"], "no wind scenarios"),
     ],
 )
@@ -97,6 +98,37 @@ def test_a_secure_step_survives_the_outage_when_it_comes():
     assert plain["worst_overload_mva"] > 10 and secure.summary["violation_steps"] == 0
     assert secure.steps.max_loading_pct[3] == pytest.approx(100, abs=0.01)
     assert secure.summary["reserve_cost"] == pytest.approx(10 * 0.5 * secure.steps.reserve_mw.sum())
+
+
+TRIPPING_DAY = {
+    "time": {"start": "09:00", "duration_h": 3, "step_min": 60, "plant_step_min": 30},
+    "controller.horizon_h": 2,
+    "controller.resolve_on_surprise": False,
+    "generators.ramp_fraction_per_h": 0.5,
+    "limits.branch_rating_scale": 0.7,
+    "events": [{"type": "branch_outage", "branch": 23, "at_h": 1.5, "duration_h": 1}],
+}
+BY_CUTS = {"security.outages": {"branches": [21, 23], "formulation": "linearised"}}
+
+
+def test_a_step_that_cuts_have_secured_survives_the_outage_when_it_comes():
+    perfect = TRIPPING_DAY | {"forecast": {"model": "perfect"}, "load.profile": 0.9, "wind.profile": 0.3}
+    plain, secure = (sim.simulate("default", overrides=perfect | more).steps for more in ({}, BY_CUTS))
+    assert plain.max_loading_pct[3] > 105 and secure.max_loading_pct[3] < 100.01 and not secure.unsecured[3]
+
+
+def test_a_run_with_cuts_resumes_exactly(tmp_path):
+    def stop(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    settings = TRIPPING_DAY | BY_CUTS | {"forecast.wind.model": "noise"}
+    whole = sim.simulate("default", overrides=settings)
+    with pytest.raises(KeyboardInterrupt):
+        sim.simulate("default", tmp_path, overrides=settings, progress=stop)
+    resumed = sim.simulate("default", tmp_path, overrides=settings, resume=True)
+    pd.testing.assert_frame_equal(resumed.generators, whole.generators, check_exact=True)
+    assert whole.steps.binding_outages.all()
 
 
 def test_a_run_goes_on_past_scenarios_that_cannot_be_met(tmp_path):
