@@ -11,6 +11,7 @@ from opf.acqp.subproblem import Subproblem
 _LEAST = 1e-8
 _LEAST_WHEN_TIED = 1e-4  # for the variables: ties between blocks cancel to round-off with less
 _FIRST, _GROWTH, _DECAY, _MOST = 1e-3, 8.0, 4.0, 1e12
+_FINE_STEP, _MARGIN = 2.0, 0.3
 _FLAT_PRICE, _FLAT_BARRIER, _FLAT_DAMPING = 1e-3, 1e-5, 1e-3
 
 
@@ -20,9 +21,13 @@ class DampedSystem(NewtonSystem):
         self.damping = np.zeros(model.blocks)
         self._variable_damping = _LEAST_WHEN_TIED if len(model.tie_row) else _LEAST
 
-    def factor_convex(self, qp: Subproblem, point: Iterate) -> bool:
-        """Returns False if no damping helps, which means that the numbers are no longer finite."""
-        model = qp.model
+    def factor_convex(self, qp: Subproblem, point: Iterate, concave: bool = False) -> bool:
+        """Returns False if no damping helps, which means that the numbers are no longer finite.
+
+        A `concave` problem needs damping at every iteration. Too much makes it crawl, and barely enough leaves a nearly
+        flat direction along which the step is huge. So the least is found more finely, and a margin is added to it.
+        """
+        model, growth, decay = qp.model, *((_FINE_STEP, _FINE_STEP) if concave else (_GROWTH, _DECAY))
         diagonal = np.empty(len(point.u))
         diagonal[: model.states], diagonal[model.states :] = _LEAST, _LEAST + self._variable_damping
         bounds.add_curvature(point.index, point.gap, point.z, diagonal)
@@ -40,10 +45,15 @@ class DampedSystem(NewtonSystem):
                 if self._variable_damping > _MOST:
                     return False
                 continue
-            first = np.where(before > 0, np.maximum(before / _DECAY, _LEAST), _FIRST)
-            raised = np.where(blamed, np.where(self.damping > 0, _GROWTH * self.damping, first), self.damping)
+            first = np.where(before > 0, np.maximum(before / decay, _LEAST), _FIRST)
+            raised = np.where(blamed, np.where(self.damping > 0, growth * self.damping, first), self.damping)
             model.state(diagonal)[...] += (raised - self.damping)[:, None, None]
             self.damping = raised
             if raised.max() > _MOST:
                 return False
+        if concave and self.damping.any():
+            margin = np.zeros(len(diagonal))
+            model.state(margin)[...] = _MARGIN * self.damping[:, None, None]
+            if self.factor(qp, diagonal + margin, self.damping > 0) is not None:
+                self.factor(qp, diagonal)
         return True

@@ -37,7 +37,8 @@ _GREATEST_BARRIER, _HOPELESS_JAMS = 1e4, 4  # so many jams at that barrier show 
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
 # Where power is in surplus, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
 # the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
-_CONCAVE_DAMPING, _SURPLUS_PRICE, _CONCAVE_REDUCTION = 1e-2, -10.0, 0.7
+_CONCAVE_DAMPING, _SURPLUS_PRICE, _CONCAVE_REDUCTION = 1e-2, -10.0, 0.3
+_CONCAVE_BOOST = 3.0  # short steps are then usual, and seldom a jam
 _CONCAVE_SEARCH = 80  # iterations, after which the best optimum so far stands
 _NEAR_OPTIMUM = 1e-3  # of the barrier
 _LEVEL_QPS = 8  # so many in a row that leave a feasible point's cost as it is also count as convergence
@@ -132,8 +133,9 @@ class _Loop:
             self.at = self.model.evaluate(point.u)
         self.at = monitor_loaded(self.model, point, self.at)
         if self.short_steps >= 2:
-            self.worst_jams += _JAM_BOOST * point.barrier > _GREATEST_BARRIER
-            self.recentre(min(_JAM_BOOST * point.barrier, _GREATEST_BARRIER))
+            boosted = (_CONCAVE_BOOST if self.was_concave else _JAM_BOOST) * point.barrier
+            self.worst_jams += boosted > _GREATEST_BARRIER
+            self.recentre(min(boosted, _GREATEST_BARRIER))
         elif forgone is not None and 0.01 * forgone > point.barrier:
             self.recentre(0.01 * forgone)
 
@@ -144,7 +146,7 @@ class _Loop:
         reach = self.trust.radius
         while True:
             self.check_limits(state)
-            if not self.system.factor_convex(qp, point):
+            if not self.system.factor_convex(qp, point, self.was_concave):
                 raise _StopError("the Newton system could not be factored")
             self.nonconvex |= point.barrier < _NEAR_OPTIMUM and largest(self.system.damping) > _CONCAVE_DAMPING
             # A barrier that outruns the dual residual jams the iteration against its bounds.

@@ -17,6 +17,7 @@ _NEGATIVE_PRICE = -1e-3
 _NEGLIGIBLE_ENERGY_PU, _NEGLIGIBLE_POWER_PU = 5e-7, (5e-7, 1e-5)
 _MOST_PASSES = 3
 # A status waits until the barrier is low enough to show the direction; less long where it will upset the optimum.
+# The second is relative to the lowest price, which in a surplus is many typical ones below zero.
 _BARRIER_WHEN_FREE, _BARRIER_WHEN_PAYING = 1e-6, 1e-3
 
 
@@ -46,10 +47,11 @@ class StorageStatus:
         Returns the most that any of them earned by overlapping, scaled; None if no status was given.
         """
         barrier = point.barrier
-        if not len(self._pairs) or barrier > _BARRIER_WHEN_PAYING:
+        if not len(self._pairs):
             return None
         price = point.y[self._balance_row]
-        if barrier > _BARRIER_WHEN_FREE and price.min() >= _NEGATIVE_PRICE:
+        lowest = float(price.min())
+        if barrier > (_BARRIER_WHEN_FREE if lowest >= _NEGATIVE_PRICE else _BARRIER_WHEN_PAYING * max(1.0, -lowest)):
             return None
         overlap = self._overlap(point.u)
         paying = price < _NEGATIVE_PRICE - 10 * barrier / self._rating  # beyond the barrier's own effect on a price
