@@ -10,6 +10,7 @@ from controllers.decision import Plan, State
 from controllers.observation import Observation, System
 from forecasts.forecaster import Forecast
 from grid.arrays import Floats
+from grid.network import UNLIMITED_MW
 from opf.model.problem import EnergyGoal, HorizonProblem, Terminal
 from scenarios.series import SAME_TIME_H
 
@@ -146,15 +147,14 @@ class EnergyValue(TerminalPolicy):
 def _outlook(problem: HorizonProblem) -> Floats:
     """(steps, totals) in MW, which move when the forecast or the known outages do. So does a sum of prices."""
     assert problem.storage_available is not None
-    unrated = 1e6
     return np.column_stack(
         [
             problem.load_mva.real.sum(axis=1),
             problem.wind_available_mw.sum(axis=1),
-            problem.storage_available @ np.full(len(problem.storage), unrated),
-            [np.minimum(n.generators.p_max_mw, unrated) @ n.live_generators for n in problem.networks],
-            [np.minimum(n.branches.rating_mva, unrated) @ n.live_branches for n in problem.networks],
-            *([] if problem.costs is None else [unrated * problem.costs.polynomial[..., 1:].sum(axis=(1, 2))]),
+            problem.storage_available @ np.full(len(problem.storage), UNLIMITED_MW),
+            [np.minimum(n.generators.p_max_mw, UNLIMITED_MW) @ n.live_generators for n in problem.networks],
+            [np.minimum(n.branches.rating_mva, UNLIMITED_MW) @ n.live_branches for n in problem.networks],
+            *([] if problem.costs is None else [UNLIMITED_MW * problem.costs.polynomial[..., 1:].sum(axis=(1, 2))]),
         ]
     )
 

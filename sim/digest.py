@@ -73,7 +73,7 @@ def _trips(summary: Summary) -> list[tuple[str, str]]:
     if loading := summary["worst_trip_loading_pct"]:
         text = f"loading of up to {loading:.1f}% and {text}"
     if collapsed := summary["collapsed_trips"]:
-        text += f"; the voltage would collapse in {collapsed} of {summary['trips']}"
+        text += f"; the voltage would collapse after {collapsed} of {counted(summary['trips'], 'trip')}"
     return [("Just after trips", text)]
 
 

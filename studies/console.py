@@ -67,7 +67,7 @@ def solver_news() -> Iterator[None]:
         from grid.compiling import on_compile
         from opf.model.progress import reporting
 
-    news = "Compiling the solver. This takes about a minute, and only the first time."
+    news = "Compiling part of the solver. This takes up to a minute, and each part is compiled only once."
     with on_compile(lambda: say(news, error=True)), reporting(_occasionally()):
         yield
 

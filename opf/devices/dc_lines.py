@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Floats
+from grid.network import UNLIMITED_MW
 from grid.powerflow import Balancers
 from opf.devices.kind import BalancingOrder, DeviceKind, Layout
 from opf.model.named import Values
@@ -13,7 +14,6 @@ from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder
 
 _SETTLED_MW = 1e-5
-_UNLIMITED_MW = 1e6  # stands for an infinite limit
 
 
 class DcLineKind(DeviceKind):
@@ -48,7 +48,7 @@ class DcLineKind(DeviceKind):
     def _flow_range_mw(self, state: Values) -> Floats:
         """(2, lines) the least and the greatest flow at the sending end."""
         fleet, sending = self.network.generators, self.lines.sending
-        limits = np.clip([-fleet.p_max_mw[sending], -fleet.p_min_mw[sending]], -_UNLIMITED_MW, _UNLIMITED_MW)
+        limits = np.clip([-fleet.p_max_mw[sending], -fleet.p_min_mw[sending]], -UNLIMITED_MW, UNLIMITED_MW)
         return state.get("dc_flow_range_mw", limits)
 
     def converter_room(self, state: Values) -> list[tuple[BalancingOrder, Balancers]]:

@@ -9,7 +9,7 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
 from grid.limits import outside, within
-from grid.network import Network
+from grid.network import UNLIMITED_MW, Network
 from grid.powerflow import Balancers
 from opf.devices.kind import NEGLIGIBLE_MW, BalancingOrder, DeviceKind, Layout, Response, unless_negligible
 from opf.devices.ramps import ROUNDING_MW, OutputRange, output_range
@@ -20,7 +20,6 @@ from opf.model.soft import Violation
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder
 
-_UNLIMITED_MW = 1e6  # stands for an infinite limit
 _RAMPS = {"p_mw": ("ramp", "MW"), "q_mvar": ("reactive_ramp", "Mvar")}
 
 
@@ -138,14 +137,14 @@ class GeneratorKind(DeviceKind):
         layout.quantities["surplus_mw"] = surplus
         if (may_exceed := present & held_up & (limits.upper > limits.lower)).any():
             # The delivered power is at least 0. Its other limit, twice the greatest output, is never near.
-            size = np.minimum(most, _UNLIMITED_MW / self.base)
+            size = np.minimum(most, UNLIMITED_MW / self.base)
             terms = [(1.0, layout["p_mw"]), (-1.0, surplus)]
             layout.rows["surplus"] = builder.add_limits(may_exceed, self.stages, terms, size, size)
 
     def read(self, quantities: Values) -> Values:
         if self.problem.ramps is None:
             return {}
-        floor, ceiling = np.clip([self.ranges["p_mw"].least, self.ranges["p_mw"].most], -_UNLIMITED_MW, _UNLIMITED_MW)
+        floor, ceiling = np.clip([self.ranges["p_mw"].least, self.ranges["p_mw"].most], -UNLIMITED_MW, UNLIMITED_MW)
         return {"p_floor_mw": floor, "p_ceiling_mw": ceiling}
 
     def hourly_costs(self, dispatch: Dispatch) -> Values:
@@ -212,7 +211,7 @@ class GeneratorKind(DeviceKind):
         network, p, surplus, none = self.problem.networks[step], state["p_mw"], state["surplus_mw"], 0.0 * self.bus
         fleet, movable, island = network.generators, network.live_machines, network.islands.label[self.bus]
         ungoverned = movable & (participation == 0) & (np.bincount(island, participation * movable) > 0)[island]
-        size = np.minimum(fleet.p_max_mw - fleet.p_min_mw, _UNLIMITED_MW) * ungoverned
+        size = np.minimum(fleet.p_max_mw - fleet.p_min_mw, UNLIMITED_MW) * ungoverned
         others = Balancers(self.bus, size, fleet.p_max_mw - p, p - fleet.p_min_mw)
         minimum = np.maximum(fleet.p_min_mw - surplus, 0) * movable
         found = [
@@ -221,9 +220,9 @@ class GeneratorKind(DeviceKind):
             (BalancingOrder.SPILL, "surplus_mw", Balancers(self.bus, minimum, none, minimum)),
         ]
         if self.problem.ramps is not None and "p_floor_mw" in state:  # this breaks a ramp limit later, so it comes late
-            limits = np.clip([fleet.p_max_mw, fleet.p_min_mw], -_UNLIMITED_MW, _UNLIMITED_MW)
+            limits = np.clip([fleet.p_max_mw, fleet.p_min_mw], -UNLIMITED_MW, UNLIMITED_MW)
             up, down = np.maximum([limits[0] - state["p_ceiling_mw"], state["p_floor_mw"] - limits[1]], 0)
-            weight = np.minimum(up + down, _UNLIMITED_MW) * (movable & ~ungoverned)
+            weight = np.minimum(up + down, UNLIMITED_MW) * (movable & ~ungoverned)
             found.append((BalancingOrder.OTHER_GENERATORS, "p_mw", Balancers(self.bus, weight, up, down)))
         return found
 

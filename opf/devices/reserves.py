@@ -18,6 +18,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
+from grid.network import UNLIMITED_MW
 from opf.devices.generators import GeneratorKind
 from opf.devices.kind import NEGLIGIBLE_MW, DeviceKind, Layout
 from opf.devices.storage import StorageKind
@@ -29,7 +30,6 @@ from opf.program.builder import ProgramBuilder, Term, earlier
 SHORTFALL, GENERATOR, SITE, STORAGE = range(4)
 _PROVIDERS = ("shortfall", "generator", "site", "storage")
 _OUTPUTS = ((GENERATOR, "p_mw", 1), (SITE, "wind_mw", 1), (STORAGE, "discharge_mw", 1), (STORAGE, "charge_mw", -1))
-_UNLIMITED_MW = 1e6  # stands for an infinite limit
 
 Requirement = Callable[[Floats], Floats]  # from the edges of intervals to their mean MW, (intervals, 1)
 
@@ -99,7 +99,7 @@ class Reserves:
     def reach_mw(self) -> Floats:
         """How far the unit can ramp within the offer's response time."""
         response_h = self.of_product("response_h")
-        return np.where(np.isinf(response_h), np.inf, self.ramp_mw_per_h * np.minimum(response_h, _UNLIMITED_MW))
+        return np.where(np.isinf(response_h), np.inf, self.ramp_mw_per_h * np.minimum(response_h, UNLIMITED_MW))
 
     @cached_property
     def leads(self) -> Bools:
@@ -196,7 +196,7 @@ class ReserveKind(DeviceKind):
         )
         least = self._by_offer(np.array([fleet.p_min_mw for fleet in fleets]), 0 * available, -charge)
         most = self._by_offer(np.array([fleet.p_max_mw for fleet in fleets]), available, discharge)
-        return np.maximum(least, -_UNLIMITED_MW), np.minimum(most, _UNLIMITED_MW)
+        return np.maximum(least, -UNLIMITED_MW), np.minimum(most, UNLIMITED_MW)
 
     @cached_property
     def limit_mw(self) -> Floats:
@@ -272,7 +272,7 @@ class ReserveKind(DeviceKind):
 
         as_fast, (least, most) = columns[:, offers.as_fast], self.output_limits_mw
         can_bind = offers.leads_response & ((as_fast >= 0).sum(axis=-1) > 1) & (offers.reach_mw < most - least)
-        add_rows("reserve_response", can_bind, [(1.0, as_fast)], np.minimum(offers.reach_mw, _UNLIMITED_MW))
+        add_rows("reserve_response", can_bind, [(1.0, as_fast)], np.minimum(offers.reach_mw, UNLIMITED_MW))
 
         # The energy lasts at both ends of a step, and so throughout it.
         per_mw = np.append(self.energy_per_mw, 0.0)[offers.sharing]

@@ -16,7 +16,7 @@ import numpy as np
 from grid.errors import InputError
 from grid.files import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 
 Summary = dict[str, Any]

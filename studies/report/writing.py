@@ -94,7 +94,14 @@ def _titled(chart: Chart) -> "go.Figure":
     import plotly.graph_objects as go
 
     moment = f" at {chart.slider.frames[chart.slider.start].label}" if chart.slider else ""
-    heading = {"text": as_text(chart.title + moment), "x": 0.01, "y": 0.96, "yref": "container"}
+    heading = {
+        "text": as_text(chart.title + moment),
+        "x": 0.01,
+        "y": 1,
+        "yref": "container",
+        "yanchor": "top",
+        "pad": {"t": 18},
+    }
     return go.Figure(chart.figure).update_layout(title=heading, margin_t=100)
 
 

@@ -71,6 +71,20 @@ def test_a_released_wind_plan_reports(stored):
     assert "can host 20 MW" in write_report(stored / "plan").read_text(encoding="utf-8")
 
 
+def test_a_released_run_with_commitment_and_every_device_opens_and_resumes(tmp_path):
+    """The second generator starts once, for the peak of hour 1, and its 3 h of minimum up time span the checkpoint."""
+    stored = shutil.copytree(RELEASED / "format_2", tmp_path / "stored")
+    old, folder = sim.load_result(stored / "committed"), stored / "committed_interrupted"
+    assert len(sim.load_result(folder).steps) == 2
+    resumed = sim.simulate(folder, folder, resume=True)
+    for result in (old, resumed):
+        assert result.summary["startup_cost"] == 500
+        assert result.generators.query("generator == 2").in_service.tolist() == [False, True, True, True, False]
+        assert all(len(result.table(name)) for name in ("commitments", "flexible_demand", "reserve_awards", "trips"))
+    assert resumed.summary["total_cost"] == pytest.approx(old.summary["total_cost"], rel=1e-5)
+    assert "Battery" in write_report(stored / "committed").read_text(encoding="utf-8")
+
+
 def test_the_manual_names_every_column_key_and_public_name():
     results = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md") if page.stem != "configuration")
     architecture = (DOCS / "architecture.md").read_text(encoding="utf-8")

@@ -170,5 +170,5 @@ def test_a_newer_format_is_refused(tmp_path):
     summary = sim.simulate(two_bus([1]), tmp_path).summary
     assert summary["seed"] == 1 and summary["package_version"][0].isdigit() and len(summary["input_hashes"]) == 2
     (tmp_path / "summary.json").write_text(json.dumps(summary | {"format_version": summary["format_version"] + 1}))
-    with pytest.raises(InputError, match=r"format_version is 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format_version is \d+.*upgrade"):
         sim.load_result(tmp_path)

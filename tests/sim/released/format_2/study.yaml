@@ -1,0 +1,2 @@
+base: run/config.yaml
+vary: {controller.horizon_h: [2]}
