@@ -35,9 +35,9 @@ _BARRIER_PER_DUAL_ERROR = 1e-4
 _SHORT_STEP, _JAM_BOOST = 0.1, 30.0  # two short steps in a row are a jam, which a larger barrier frees
 _GREATEST_BARRIER, _HOPELESS_JAMS = 1e4, 4  # so many jams at that barrier show a start from which little will come
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
-# Where power is in surplus, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
+# At negative prices, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
 # the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
-_CONCAVE_DAMPING, _SURPLUS_PRICE, _CONCAVE_REDUCTION = 1e-2, -10.0, 0.3
+_CONCAVE_DAMPING, _NEGATIVE_PRICE, _CONCAVE_REDUCTION = 1e-2, -1e-2, 0.7
 _CONCAVE_BOOST = 3.0  # short steps are then usual, and seldom a jam
 _CONCAVE_SEARCH = 80  # iterations, after which the best optimum so far stands
 _NEAR_OPTIMUM = 1e-3  # of the barrier
@@ -167,11 +167,11 @@ class _Loop:
             state = interior.optimality(qp, point)
 
     def is_concave(self) -> bool:
-        """Whether a block that is in surplus has just needed damping."""
+        """Whether a block with negative prices has just needed damping."""
         if largest(self.system.damping) <= _CONCAVE_DAMPING:
             return False
         damped = self.system.damping > _CONCAVE_DAMPING
-        return bool(self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _SURPLUS_PRICE)
+        return bool(self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _NEGATIVE_PRICE)
 
     def power_flow(self, expected: Floats) -> None:
         """Remove the linearisation's error by a chord step on the AC equations, with the last factorisation.
