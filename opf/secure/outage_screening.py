@@ -22,6 +22,7 @@ _VALUES_AT_ONCE = 400_000  # outages × limits: few enough to stay in the proces
 # estimates a linear step may fall short. It holds every set-point, so it is furthest out on voltages.
 _NEAR = np.array([0.02, 0.01, 0.005, 0.005, 0.02, 0.02])
 _SHORTFALL = np.array([0.2, 0.2, 1.0, 1.0, 0.5, 0.5])
+_WORTH_REPORTING = 500  # outages; the news of a shorter check would crowd out that of the rounds
 _MOST_LISTED = 40  # limits for one outage
 
 
@@ -86,7 +87,8 @@ class OutageScreen:
             near.append((done + row, limit, excess[row, limit]))
             imbalance.append(states.imbalance_pu)
             done += len(batch)
-            report(f"Security: ran the AC power flows of {done:,} of {len(outages):,} outages")
+            if len(outages) > _WORTH_REPORTING:
+                report(f"Security: ran the AC power flows of {done:,} of {len(outages):,} outages")
         row, limit, excess = (np.concatenate(column) for column in zip(*near, strict=True))
         return OutageCheck(Screening.joined(parts), np.concatenate(imbalance), row, limit, excess)
 
