@@ -85,6 +85,7 @@ def _stated_terms(problem: HorizonProblem, lower: Floats, upper: Floats) -> tupl
         upper[step] = np.where(hard_high, within(goal.upper_mwh, lower[step], upper[step]), upper[step])
         shortfall, excess = np.where(hard_low, 0, goal.shortfall_price), np.where(hard_high, 0, goal.excess_price)
         low, high = np.maximum(goal.lower_mwh, 0), np.minimum(goal.upper_mwh, capacity)
+        high = np.where(goal.lower_mwh == goal.upper_mwh, low, high)  # round-off can put one level just out of range
         polynomial[step, :, 0] += shortfall * low
         polynomial[step, :, 1] -= shortfall
         one_kink = low == high

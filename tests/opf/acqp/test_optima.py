@@ -199,3 +199,11 @@ def test_a_solve_does_not_depend_on_the_patterns_that_earlier_ones_left():
     for problem, expected in 2 * list(zip(problems, fresh, strict=True)):
         assert (solve(replace(problem)).dispatch.p_mw == expected).all()
     assert coupling_pattern._find.cache_info().hits
+
+
+@pytest.mark.parametrize(("level", "worth", "stored"), [(10 + 1e-12, 30, 10), (-1e-12, -30, 0)])
+def test_a_value_of_energy_may_bend_at_a_level_that_round_off_has_put_out_of_range(level, worth, stored):
+    """Energy costs 10 $/MWh, so the unit fills if it is worth 30 and empties if it is worth −30."""
+    goal = EnergyGoal(0, np.array([level]), np.array([level]), shortfall_price=worth + 1, excess_price=1 - worth)
+    problem = with_unit(copper_plate([10, 50]), [50], 1.0, 10.0, initial_mwh=5.0, terminal=Terminal(goals=(goal,)))
+    assert solve(problem).dispatch.energy_mwh[0, 0] == pytest.approx(stored, abs=1e-3)
