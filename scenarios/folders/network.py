@@ -101,6 +101,7 @@ def _generators(files: Files, sheet: Sheet, scheduled: set[str]) -> list[Record]
         min_down_h=sheet.amounts("Min Down Time Hr", 0),
         shutdown_cost=sheet.amounts("Non Fuel Shutdown Cost $", 0),
         must_run=is_scheduled,
+        fast_start=[kind.upper() == "CT" for kind in sheet.texts("Unit Type")],
     )
     rows = zip(machines, _costs(files, sheet), commitment, _starts(sheet), _initial(files, names), strict=True)
     return [

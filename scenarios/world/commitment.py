@@ -40,7 +40,7 @@ def build_commitment(
     decided = fleet.in_service & ~network.is_converter & (fleet.p_min_mw >= 0) & (fleet.p_max_mw > 0)
     decided[scheduled] = False
     brief = np.maximum(data.min_up_h, data.min_down_h) <= settings.fast_start_h
-    fast = overridden(data.fast_start if data.fast_start.any() else brief, rows, "fast_start")
+    fast = overridden(data.fast_start | brief, rows, "fast_start")
     initial_h = _initial_h(data, fleet.p_min_mw)
     # A unit that costs nothing to keep on can only help, with its reserve and its reactive power.
     free = (

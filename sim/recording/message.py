@@ -130,7 +130,8 @@ def _broken_limits(world: World, steps: pd.DataFrame, step_h: float) -> str:
     def angle(_: World, row: pd.Series) -> str:
         return f"an angle limit was passed by {row.angle_violation_deg:.3g}°"
 
-    kinds = {"overload_mva": _overload, "voltage_violation_pu": _voltage}
+    steps = steps.assign(overloaded_pct=steps.max_loading_pct.where(steps.overload_mva > 0, 0))
+    kinds = {"overloaded_pct": _overload, "voltage_violation_pu": _voltage}
     kinds |= {"angle_violation_deg": angle, "ramp_violation_mva": ramp}
     worst = [(words, steps.loc[steps[column].idxmax()]) for column, words in kinds.items() if steps[column].max() > 0]
     clauses = "; ".join(f"at {clock(world, row.time_h)} {words(world, row)}" for words, row in worst)

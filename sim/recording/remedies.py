@@ -22,6 +22,8 @@ def remedies(world: World, steps: pd.DataFrame, trips: pd.DataFrame) -> Iterator
     yield from shunts
     if len(shed) and not shunts:
         yield _shedding_advice(world, shed)
+        if world.config.unit_commitment:
+            yield "If units were off, raise unit_commitment.headroom_fraction or make more of them fast_start."
     if (steps.surplus_mw > DEGRADED_MW).any():
         faster = "faster ramps, " * (world.ramps is not None)
         yield f"To avoid the surplus, use {faster}{less_minimum_output(world)}."

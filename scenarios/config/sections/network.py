@@ -96,7 +96,7 @@ class GeneratorRow(DispatchRow):
     """Its greatest output in the last step before a stop. The default is the same."""
     fast_start: bool | None = None
     """Whether it can be started and stopped within the day. Default: yes, if its minimum up and down times are at most
-    `unit_commitment.fast_start_h`."""
+    `unit_commitment.fast_start_h`, or if it is a combustion turbine in an RTS-GMLC folder."""
 
     @model_validator(mode="after")
     def _commitment_agrees(self) -> Self:

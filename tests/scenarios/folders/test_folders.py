@@ -8,6 +8,7 @@ import pytest
 import sim
 from forecasts.forecaster import build_forecaster
 from grid.cases import load_case
+from opf.devices.commitment import CommitmentKind
 from scenarios.world import build_world
 from tests.scenarios.folders.made_up import SHAPE, write_folder
 from tests.sim.days import assert_same_tables
@@ -43,6 +44,15 @@ def test_start_up_costs_follow_the_time_off(published):
     costs = data.cost_of_start(np.array([[4.0], [7], [8], [12]]) + np.zeros(5))
     assert costs[:, :2].tolist() == [[700, 200], [700, 200], [1300, 200], [1900, 200]]
     assert (data.min_up_h[0], data.min_down_h[0]) == (6, 4)
+
+
+def test_a_combustion_turbine_is_fast_start_whatever_its_minimum_times(published):
+    def fast(**table):
+        rows = [{"generator": 2, "min_up_h": 3} | table]
+        config = configured(published, unit_commitment=True, generators={"table": rows})
+        return build_world(config).fleets[CommitmentKind.FLEET].fast_start[:2].tolist()
+
+    assert (fast(), fast(fast_start=False)) == ([False, True], [False, False])
 
 
 def test_day_ahead_series_are_the_forecast_and_real_time_ones_the_outcome(published):

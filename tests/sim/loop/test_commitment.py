@@ -126,6 +126,7 @@ def test_only_a_fast_unit_starts_within_the_day(surprise, method):
     assert by_unit(result)[2:].tolist() == [[0] * 4, [0, 0, 1, 1]] and result.summary["status"] == "ok"
     without = sim.simulate(config, overrides={"unit_commitment.fast_start": False})
     assert without.summary["unserved_mwh"] == pytest.approx(60, abs=0.01)
+    assert "headroom_fraction" in without.summary["message"]
 
 
 def test_an_unannounced_event_changes_nothing_before_it():

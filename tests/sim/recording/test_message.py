@@ -35,6 +35,16 @@ def test_a_run_that_is_ok_says_by_how_much_it_broke_a_limit():
     assert (result.summary["status"], result.summary["message"]) == ("ok", expected)
 
 
+def test_the_overload_that_is_named_is_the_summarys_worst_loading():
+    events = [
+        {"type": "branch_derating", "branch": 7, "rating_mva": 40, "at_h": 0.5, "duration_h": 0.5},
+        {"type": "branch_derating", "branch": 2, "rating_mva": 5, "at_h": 1.5},
+    ]
+    result = sim.simulate(nine_bus(events=events, controller__resolve_on_surprise=False, time__duration_h=2))
+    assert result.steps.overload_mva.idxmax() != result.steps.max_loading_pct.idxmax()
+    assert f"branch 2 (4–5) was loaded to {result.summary['worst_loading_pct']:.1f}%" in result.summary["message"]
+
+
 def test_check_and_the_run_warn_of_load_that_generators_cannot_match():
     config = two_bus([0.5, 1, 3.4], storage={}, generators={"table": [{"generator": 1, "p_min_mw": 80}]})
     low, high = (text for topic, text in describe_inputs(config) if topic == "Warning")
