@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.markdown import header, row
 from benchmarks.recorded_day import record_day
-from benchmarks.speed import DAY_118, PEERS, SAME_ACCURACY, favour_the_peer, screened, shift
+from benchmarks.speed import DAY_118, PEERS, POLISH_PEERS, SAME_ACCURACY, favour_the_peer, screened, shift
 from tests.oracles.expressions import expressions
 from tests.oracles.ipopt import IpoptModel
 
@@ -122,7 +122,7 @@ def by_uno(callbacks, given, options):
     result = solver.optimize(model)
     spent_s, x = process_time() - began, np.array(result.primal_solution)[: len(given["x0"])]
     found = x, np.zeros(len(x)), np.array(result.constraint_dual_solution)
-    return found, result.optimization_status == unopy.SUCCESS, result.number_iterations, spent_s
+    return found, int(result.optimization_status) == unopy.SUCCESS, result.number_iterations, spent_s
 
 
 class OtherModel(IpoptModel):
@@ -178,6 +178,4 @@ if __name__ == "__main__":
         for buses, overrides in ((24, {}), (118, DAY_118)):
             compare(buses, record_day("default", overrides)[2], range(4, 48, 8), PEERS)
     if "polish" in parts:
-        compare(
-            3012, record_day("polish_day", {"time.duration_h": 8})[2], [14], ["adaptive, probing", "monotone from 1e-3"]
-        )
+        compare(3012, record_day("polish_day", {"time.duration_h": 8})[2], [14], POLISH_PEERS)

@@ -32,7 +32,7 @@ from tests.oracles import IpoptModel, to_pypower
 
 SAME_ACCURACY = {"tol": 1e-6, "constr_viol_tol": 1e-6}
 _NEAR = {f"warm_start_{name}": 1e-4 for name in ("bound_push", "bound_frac", "slack_bound_push", "mult_bound_push")}
-# IPOPT's options, and those laid over them in a warm start. The first is the fastest on the Polish network.
+# IPOPT's options, and those laid over them in a warm start.
 PEERS = {
     "adaptive, probing": ({}, {}),
     "adaptive, probing, near": ({}, _NEAR),
@@ -40,6 +40,7 @@ PEERS = {
     "monotone from 1e-3": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-3}),
     "monotone from 1e-5": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-5}),
 }
+POLISH_PEERS = ("monotone from 1e-3", "adaptive, probing")  # which is the faster there depends on the step
 DAY_118 = {
     "network": "pglib_opf_case118_ieee",
     "wind.sites": {"count": 10, "capacity_mw": [30, 100]},
@@ -136,6 +137,17 @@ def next_warm_start(problem):
     return peer(problem, PEERS["adaptive, probing"]).solve().shifted(shift(problem))
 
 
+def quickest_warm_start(problem, start):
+    """And the name of its settings. Each is stopped once it has taken as long as the best before it."""
+    found = {}
+    for label in POLISH_PEERS:
+        options, when_warm = PEERS[label]
+        limit = {"max_wall_time": min([1e6, *map(peer_seconds, found.values())])}
+        found[label] = peer(problem, (options | limit, when_warm)).solve(warm=start)
+    best = min(found, key=lambda label: peer_seconds(found[label]))
+    return found[best], best
+
+
 def polish_day():
     summary, steps, horizons = record_day("polish_day")
     counts, clock = steps.inner_iterations[1:], steps.time.dt.hour[1:]
@@ -143,13 +155,13 @@ def polish_day():
     idle = 1 - summary["solve_s"] / summary["wall_s"]
     daytime = counts[clock.between(8, 18)].median()
     row(summary["status"], f"{summary['wall_s']:.1f}", f"{idle:.1%}", f"{counts.max()} iterations", f"{daytime:g}")
-    header("step", "ours, s", "iterations", "on one thread, s", "IPOPT cold, s", "warm, s", "ratio", "difference")
+    header("step", "ours, s", "iterations", "on one thread, s", "IPOPT cold, s", "warm, s", "ratio", "difference", "by")
     totals, problems = np.zeros(3), screened([each.problem for each in horizons], [each.solution for each in horizons])
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         starts = list(pool.map(next_warm_start, [problems[step - 1] for step in POLISH_STEPS]))
     for step, start in zip(POLISH_STEPS, starts, strict=True):
         problem, guess = horizons[step].problem, horizons[step].guess
-        warm = peer(problems[step], PEERS["adaptive, probing"]).solve(warm=start)
+        warm, settings = quickest_warm_start(problems[step], start)
         # Only the quicker one counts, so the cold start need not go on once it has lost.
         cold = peer(problems[step], ({"max_wall_time": min(peer_seconds(warm), 1e6)}, {})).solve()
         ours, alone, best = horizons[step].solution, solved(problem, guess, 1), min(cold, warm, key=peer_seconds)
@@ -160,9 +172,9 @@ def polish_day():
             f"{value:.2f}".replace("inf", "slower") for value in (seconds[1], peer_seconds(cold), peer_seconds(warm))
         )
         ratio, difference = f"{seconds[2] / seconds[0]:.1f}×", f"{ours.objective / best.objective - 1:+.0e}"
-        row(step, f"{seconds[0]:.2f}", ours.inner_iterations, *times, ratio, difference)
+        row(step, f"{seconds[0]:.2f}", ours.inner_iterations, *times, ratio, difference, settings)
     ratios = f"{totals[2] / totals[0]:.1f}× ({totals[2] / totals[1]:.1f}× on one thread)"
-    row("all", f"{totals[0]:.2f}", "", f"{totals[1]:.2f}", f"the better: {totals[2]:.1f}", "", ratios, "")
+    row("all", f"{totals[0]:.2f}", "", f"{totals[1]:.2f}", f"the better: {totals[2]:.1f}", "", ratios, "", "")
 
 
 def first_problem(config, overrides=()):

@@ -108,7 +108,7 @@ class Plan:
             edges_h,
             solution.dispatch,
             solution.prices,
-            running=np.array([network.live_generators for network in problem.networks]),
+            running=problem.running,
             load_mw=problem.load_mva.real @ problem.network.buses.in_service,
             wind_available_mw=problem.wind_available_mw,
             cost=costs["cost"],

@@ -9,7 +9,7 @@ from grid.errors import InputError
 from grid.network import Network
 from opf.secure.requirement import Outage, Requirement
 from scenarios.config.root import Config
-from scenarios.config.sections.security import ReserveSettings, Rows
+from scenarios.config.sections.security import ReserveCostSettings, Rows
 from scenarios.world import World
 
 
@@ -72,7 +72,7 @@ def _outages(network: Network, kind: Literal["branch", "generator"], rows: Rows)
     return tuple(Outage(kind, row - 1) for row in sorted(set(rows)))
 
 
-def reserve_costs(network: Network, settings: ReserveSettings) -> Costs | None:
+def reserve_costs(network: Network, settings: ReserveCostSettings) -> Costs | None:
     """C̃ of (8.1a): a multiple of the energy cost without its constant term, plus a price."""
     energy, count = network.generators.costs, network.case_generators
     if isinstance(settings.price, tuple) and len(settings.price) != count:

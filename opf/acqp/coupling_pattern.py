@@ -6,12 +6,12 @@ A link that meets both the P and the Q balance of a bus, as an inverter's does, 
 direction of its two entries. Two places would make K⁻¹ four times as large.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
+from grid.caching import cached_if_small
 from grid.compiling import lean_kernel
 from grid.elimination import Elimination
 from opf.acqp.columns import Columns
@@ -21,7 +21,6 @@ from opf.acqp.partial_inverse import CouplingBuses
 from opf.acqp.simd import STRIP_COLUMNS
 from opf.acqp.stages import Stages
 
-_SMALL = 20_000  # entries of the columns. A larger program's pattern is quick beside its solve, and large to keep.
 _UNSET = np.zeros(0)
 
 
@@ -63,13 +62,12 @@ def pattern_of(model: Model, columns: Columns) -> Pattern:
     start = columns.start[: len(columns.start) - (len(model.lower) - model.devices.stop)]  # slacks join nothing
     row = columns.row[: start[-1]]
     indices = start, row, model.link_active, model.program.stage, model.tie_row, model.tie_state
-    find = _find if len(row) < _SMALL else _find.__wrapped__
-    return find(model.numbering.elimination, model.blocks, *(np.asarray(each, np.int64).tobytes() for each in indices))
+    return _find(model.numbering.elimination, model.blocks, *indices)
 
 
-@lru_cache(maxsize=64)
-def _find(elimination: Elimination, blocks: int, *packed: bytes) -> Pattern:
-    start, row, is_active, stage, tie_row, tie_state = (np.frombuffer(each, np.int64).copy() for each in packed)
+@cached_if_small
+def _find(elimination: Elimination, blocks: int, *indices: Ints) -> Pattern:
+    start, row, is_active, stage, tie_row, tie_state = indices
     states, active, rank = 2 * blocks * len(elimination.order), np.flatnonzero(is_active), np.full(len(stage), -1)
     # Within a stage, links follow the order of their coupling buses, so that S is written in sequence.
     nodes = np.zeros(len(stage), np.int64)

@@ -19,7 +19,7 @@ from opf.acqp.dormant_limits import DormantLimits
 from opf.acqp.elastic import ElasticSlacks
 from opf.acqp.interior import Optimality, moved
 from opf.acqp.iterate import Iterate, limit_prices_in_model, pack, unpack
-from opf.acqp.memory import extended
+from opf.acqp.memory import extended, keep_freed_memory
 from opf.acqp.model import Model
 from opf.acqp.monitoring import loaded_limits, monitor, monitor_loaded
 from opf.acqp.storage_status import StorageStatus
@@ -37,7 +37,7 @@ _GREATEST_BARRIER, _HOPELESS_JAMS = 1e4, 4  # so many jams at that barrier show 
 _ACCURATE = 0.1  # the linearisation's error, as a share of the QP's own mismatch
 # At negative prices, losses pay, and the problem is concave in the voltages. A barrier that falls fast then pins
 # the point to bounds that it must still slide along, and each change of the storage statuses starts that slide again.
-_CONCAVE_DAMPING, _NEGATIVE_PRICE, _CONCAVE_REDUCTION = 1e-2, -1e-2, 0.7
+_CONCAVE_DAMPING, _CONCAVE_PRICE, _CONCAVE_REDUCTION = 1e-2, -1e-2, 0.7
 _CONCAVE_BOOST = 3.0  # short steps are then usual, and seldom a jam
 _CONCAVE_SEARCH = 80  # iterations, after which the best optimum so far stands
 _NEAR_OPTIMUM = 1e-3  # of the barrier
@@ -62,6 +62,7 @@ class _StopError(Exception):
 
 def solve_program(program: Program, start: Point, options: SolveOptions, warm: bool = False) -> LoopResult:
     """`warm` says that the start solves a nearby program, multipliers included."""
+    keep_freed_memory()
     with across_blocks(program, options.threads) as spread, np.errstate(all="ignore"):
         return _Loop(Model(program, spread), start, options, warm).run()
 
@@ -171,7 +172,7 @@ class _Loop:
         if largest(self.system.damping) <= _CONCAVE_DAMPING:
             return False
         damped = self.system.damping > _CONCAVE_DAMPING
-        return bool(self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _NEGATIVE_PRICE)
+        return bool(self.model.state(self.point.y)[damped, :, 0].mean(axis=1).min() < _CONCAVE_PRICE)
 
     def power_flow(self, expected: Floats) -> None:
         """Remove the linearisation's error by a chord step on the AC equations, with the last factorisation.

@@ -1,5 +1,6 @@
 """Arrays for the solver's inner loops."""
 
+from functools import cache
 from math import prod
 
 import numpy as np
@@ -9,9 +10,14 @@ from grid.arrays import Floats
 _CACHE_LINE = 64
 _WORTH_ALIGNING = 65_536  # numbers
 
-# glibc hands freed memory back to the kernel, and then pays a page fault for each 4 kB of the next iteration's arrays.
-# Once it has freed a block of this size, it keeps smaller ones. The block itself is never touched.
-np.empty(31 * 2**20, np.uint8)
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands freed memory back to the kernel, and then pays a page fault for each 4 kB of the next arrays.
+
+    Once it has freed a block of this size, it keeps smaller ones. The block itself is never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def aligned(*shape: int) -> Floats:

@@ -32,7 +32,7 @@ def factor_definite(stages: Stages, spread: Spread) -> int | None:
     """Returns 0, the count of negative eigenvalues; None if the system is not positive definite."""
     widest = max(stages.width.tolist())
     work = dense.workspace(2 * widest).reshape(2, 3, -1)
-    if any(last - first > _SPARSE_JOINT * widest for first, last in pairwise(stages.between.tolist())):
+    if any(_is_dense(last - first, widest) for first, last in pairwise(stages.between.tolist())):
         return 0 if all(dense.invert(matrix, size, work[0]) for matrix, size in _schur_complements(stages)) else None
     definite = np.array([True] * 3)
     spread(_eliminate, stages, work, definite, items=2)
@@ -54,18 +54,20 @@ def factor_indefinite(stages: Stages) -> int | None:
     return negatives
 
 
+def _is_dense(entries: int, width: int) -> bool:
+    return entries > _SPARSE_JOINT * width
+
+
 def _schur_complements(stages: Stages) -> Iterator[tuple[Floats, int]]:
     """Each stage's matrix and its size, in the order of elimination. The caller inverts one before it asks for more."""
     count = len(stages.width)
-    matrices = [
-        stages.matrices[stages.offset[s] : stages.offset[s + 1]].reshape(stages.width[s], -1) for s in range(count)
-    ]
-    for s in [*range(count // 2), *range(count - 1, count // 2 - 1, -1)]:
+    matrices = [_matrix.py_func(stages, s) for s in range(count)]
+    for s in (s for part in range(3) for s in range(*_run.py_func(count, part))):
         for neighbour in (s - 1, s + 1):
             if not _comes_before.py_func(neighbour, s, count):
                 continue
             own, other, value = _joint.py_func(stages, s, neighbour)
-            if len(value) <= _SPARSE_JOINT * stages.width[s]:
+            if not _is_dense(len(value), stages.width[s]):
                 _take_in(stages, s, neighbour)
                 continue
             shape, inverse = (stages.width[s], stages.width[neighbour]), np.tril(matrices[neighbour])

@@ -50,9 +50,7 @@ def is_troubled(problem: HorizonProblem, dispatch: Dispatch) -> bool:
 @dataclass(frozen=True, eq=False)
 class AcCheck:
     search: Search
-    available: (
-        HorizonProblem  # on the check's steps, which divide those of the commitment, with every unit that can run
-    )
+    available: HorizonProblem  # with every unit that can run, on steps that divide those of the commitment
     dispatch_problem: Callable[[Bools], HorizonProblem]  # the same under a schedule
     solve: Callable[[HorizonProblem], Solution | str]  # or why it failed
     soft: SoftLimits  # those that `solve` falls back on
@@ -92,10 +90,8 @@ class AcCheck:
     def _unforeseen(self, found: Commitment, problem: HorizonProblem, solution: Solution) -> tuple[Floats, Bools]:
         """(steps,) the price of the troubles that the MILP did not choose itself, and where they are severe."""
         assert found.dispatch is not None
-        chosen, costs = (
-            _troubles(self.search.formulation.horizon, found.dispatch),
-            itemised_cost(problem, solution.dispatch),
-        )
+        chosen = _troubles(self.search.formulation.horizon, found.dispatch)
+        costs = itemised_cost(problem, solution.dispatch)
         new = {
             name: steps & ~chosen[name][self._coarse_step]
             for name, steps in _troubles(problem, solution.dispatch).items()

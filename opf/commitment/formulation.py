@@ -265,8 +265,7 @@ class Formulation:
 
     def on(self, x: Floats) -> Bools:
         """(steps, generators), those that are not decided included."""
-        in_service = np.array([network.live_generators for network in self.horizon.networks])
-        return np.where(self.problem.decided, x[self.statuses.on] > 0.5, in_service)
+        return np.where(self.problem.decided, x[self.statuses.on] > 0.5, self.horizon.running)
 
     def dispatch(self, x: Floats) -> Dispatch:
         z = self._variables(x)

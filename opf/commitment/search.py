@@ -65,9 +65,7 @@ class Search:
         kept = self._on[on[:, self.formulation.problem.decided]]
         options = self._options(self.options.gap / 2) | _QUICKLY
         found = self.milp.solve(self.deadline, options, (kept, np.ones(len(kept))))
-        if found.x is not None and self._add_broken_limits(found.x, integral=True):
-            found = self._dispatched(found.x)
-        return self._result(found, proved=True)
+        return self._result(self._repaired(found), proved=True)
 
     def _within_gap(self, answer: Answer) -> bool:
         allowed = (self.options.gap + 1e-9) * abs(answer.objective) + 1e-5
@@ -81,6 +79,11 @@ class Search:
             answer = solve()
             if answer.x is None or not self._add_broken_limits(answer.x, integral):
                 return answer
+
+    def _repaired(self, found: Answer) -> Answer:
+        if found.x is not None and self._add_broken_limits(found.x, integral=True):
+            return self._dispatched(found.x)
+        return found
 
     def _dispatched(self, x: Floats) -> Answer:
         """The same schedule within all the limits. This is not cut short, since it turns a schedule into an answer."""
@@ -105,9 +108,7 @@ class Search:
             held = self._on[(steps < first) | (steps >= first + _WINDOW_STEPS)].ravel()
             options = self._options(self.options.gap / 5) | _QUICKLY
             found = self.milp.solve(self.deadline, options, (held, best.x[held].round()), best.x)
-            if found.x is not None and self._add_broken_limits(found.x, integral=True):
-                found = self._dispatched(found.x)
-            best = min(best, found, key=lambda answer: answer.objective)
+            best = min(best, self._repaired(found), key=lambda answer: answer.objective)
         return best
 
     def _result(self, best: Answer, proved: bool) -> Commitment:

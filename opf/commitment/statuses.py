@@ -67,7 +67,7 @@ def add_statuses(milp: Milp, problem: CommitmentProblem, no_load: Floats) -> Sta
 def _bounds(problem: CommitmentProblem, times_h: Floats) -> tuple[Bools, Bools]:
     """With what is left of each minimum time, and no stop from above the shut-down limit. An outage overrides both."""
     data, status = problem.data, problem.status_h
-    most = np.array([network.live_generators for network in problem.horizon.networks])
+    most = problem.horizon.running
     unchanged = status + np.sign(status) * times_h[:, None]
     most &= data.may_run(unchanged)
     held = data.must_stay_on(unchanged)

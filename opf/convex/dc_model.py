@@ -15,6 +15,7 @@ from opf.convex.devices import device_columns, relax_devices
 from opf.convex.linear_network import DIRECTIONS, LinearNetwork
 from opf.program import Point, Program
 
+LOSS_FRACTION = 0.03  # of load, where a DC plan stands in for an AC one
 _OVERLOAD_PU = 1e-7
 _ROWS_A_ROUND = 30  # in each block: relieving the worst overloads relieves most of the others
 

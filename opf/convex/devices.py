@@ -68,10 +68,15 @@ def _least(curve: Polynomial, low: float, high: float) -> float:
     return float(curve(np.array([low, high, *turning])).min())
 
 
-def product_corners(program: Program) -> Floats:
-    """(4, products) each product at the corners of its two variables' ranges."""
+def _corners(program: Program) -> tuple[Floats, Floats]:
+    """(4, products) each product's two variables at the corners of their ranges."""
     bounds, products = np.stack([program.lower, program.upper]), program.products
-    first, second = bounds[[0, 0, 1, 1]][:, products.first], bounds[[0, 1, 0, 1]][:, products.second]
+    return bounds[[0, 0, 1, 1]][:, products.first], bounds[[0, 1, 0, 1]][:, products.second]
+
+
+def product_corners(program: Program) -> Floats:
+    """(4, products) each product at those corners."""
+    first, second = _corners(program)
     return np.multiply(first, second, out=np.zeros_like(first), where=(first != 0) & (second != 0))
 
 
@@ -95,15 +100,10 @@ def circle_cones(program: Program, width: int) -> Constraint:
 
 def _product_hull(program: Program, width: int) -> Constraint:
     """McCormick's rows: (x − a)(y − b) has a known sign at each corner (a, b)."""
-    products, bounds = program.products, np.stack([program.lower, program.upper])
-    a, b = bounds[[0, 0, 1, 1]][:, products.first], bounds[[0, 1, 0, 1]][:, products.second]
+    products, (a, b) = program.products, _corners(program)
     corner, product = np.nonzero(np.isfinite(a) & np.isfinite(b))
-    a, b, sign, rows = (
-        a[corner, product],
-        b[corner, product],
-        np.array([1.0, -1, -1, 1])[corner],
-        np.arange(len(corner)),
-    )
+    a, b = a[corner, product], b[corner, product]
+    sign, rows = np.array([1.0, -1, -1, 1])[corner], np.arange(len(corner))
     entries = [
         (rows, len(program.lower) + product, sign),
         (rows, products.first[product], -sign * b),

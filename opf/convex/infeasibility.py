@@ -12,8 +12,9 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.messages import listed
 from opf.convex.cones import ConeSolution, ModelError, elastic, without_cost
-from opf.convex.dc_model import DcModel
+from opf.convex.dc_model import LOSS_FRACTION, DcModel
 from opf.convex.decomposition import Decomposition
+from opf.convex.devices import device_columns
 from opf.convex.duality import dual_bound, lagrangian_minimum
 from opf.convex.socp import Relaxation, limit_prices
 from opf.convex.solvers import cone_solvers, solve_clarabel
@@ -88,8 +89,8 @@ def _fault_of_one_block(program: Program, blocks: Sequence[str]) -> str | None:
 
 def _fault_of_links(program: Program, links: dict[int, str]) -> str | None:
     """The copper plate suggests prices for the links; a positive Lagrangian bound on a cost of 0 is the proof."""
-    found = solve_clarabel(elastic(DcModel(program, loss_fraction=0.03).cone_program(program), VIOLATION_PRICES))
-    if not found.has_point or found.z[len(program.lower) + len(program.products.row) :].sum() < 1e-5:
+    found = solve_clarabel(elastic(DcModel(program, LOSS_FRACTION).cone_program(program), VIOLATION_PRICES))
+    if not found.has_point or found.z[device_columns(program) :].sum() < 1e-5:
         return None
     parts = Decomposition(program, found.duals["links"])
     bound = parts.remainder()[0]

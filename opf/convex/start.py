@@ -9,14 +9,13 @@ import numpy as np
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.flows import angle_differences_rad, bus_outflow_mva, sum_at_buses
 from opf.convex.cones import ConeSolution, ModelError
-from opf.convex.dc_model import DcModel
+from opf.convex.dc_model import LOSS_FRACTION, DcModel
 from opf.convex.decomposition import Decomposition
 from opf.convex.socp import Relaxation, read_point
 from opf.convex.solvers import cone_solvers, solve_clarabel
 from opf.program import Point, Program
 from opf.program.injections import is_storage, shift_injections
 
-LOSS_FRACTION = 0.03
 _NODES_AT_ONCE = 400  # blocks × buses: the size up to which the whole SOCP is solved
 _DC_ROUNDS = 5
 _LOADED = 0.15  # a rating is stated only if the copper-plate plan uses this much of it
@@ -53,7 +52,7 @@ def socp_start(program: Program, tolerance: float, coarse: bool = False) -> Poin
     """
     if len(program.networks) == 1 or program.load.size <= _NODES_AT_ONCE:
         watched = None
-        if coarse and program.load.size > _LARGE:
+        if coarse and _is_large(program):
             with suppress(ModelError):
                 watched = _loaded(*_dc_plan(program, tolerance, rounds=1), block=0)
         return _relaxed(program, tolerance, coarse, watched)
@@ -72,6 +71,10 @@ def socp_start(program: Program, tolerance: float, coarse: bool = False) -> Poin
     return _carried_over(model, plan, relaxed, typical, columns)
 
 
+def _is_large(program: Program) -> bool:
+    return program.load.shape[1] > _LARGE
+
+
 def _loaded(model: DcModel, plan: Point, block: int) -> Bools:
     linear = model.networks[block]
     flows = linear.susceptance * angle_differences_rad(linear.network, plan.voltage[block])
@@ -80,7 +83,7 @@ def _loaded(model: DcModel, plan: Point, block: int) -> Bools:
 
 def _relaxed(program: Program, tolerance: float, coarse: bool, watched: Bools | None = None) -> Point:
     relaxation = Relaxation.of(program, cuts=False)
-    if coarse and program.load.shape[1] > _LARGE:
+    if coarse and _is_large(program):
         relaxation, tolerance = replace(relaxation, widest_sector_rad=_TIGHT_ANGLES_RAD), _LOOSER * tolerance
     if watched is not None:
         relaxation = replace(relaxation, rated=relaxation.rated[watched[relaxation.corridors.branch[relaxation.rated]]])

@@ -30,7 +30,7 @@ class CommitmentKind(DeviceKind):
         self.data: CommitmentData = problem[self.FLEET]
         self.bus, self.is_machine = self.network.generators.bus, ~self.network.is_converter
         self.listed = self.is_machine
-        self.running: Bools = np.array([network.live_generators for network in problem.networks])
+        self.running = problem.running
 
     @cached_property
     def status_h(self) -> Floats:

@@ -27,7 +27,7 @@ class DcLineKind(DeviceKind):
         super().__init__(problem)
         self.lines = self.network.dc_lines
         self.bus = self.network.generators.bus[self.lines.sending]
-        self.running = np.array([network.live_generators[self.lines.sending] for network in problem.networks])
+        self.running = problem.running[:, self.lines.sending]
 
     def label(self, device: int) -> str:
         return f"DC line {device + 1}"

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
+from grid.commitment import SAME_DURATION_H
 from grid.costs import Costs
 from grid.flows import sum_at_buses
 from grid.limits import outside
@@ -21,7 +22,6 @@ from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch
 from opf.program.builder import ProgramBuilder, Term, earlier
 
-_SAME_TIME_H = 1e-6
 _POSTPONING = 0.45  # of a shortage price: at a horizon's end, owing energy is better than shedding load or spilling
 
 
@@ -58,7 +58,7 @@ class FlexibleKind(DeviceKind):
         self.bus, self.bus_load = self.loads.bus, LoadKind(problem)
         self.demand_mw = np.maximum(self.bus_load.demand_mva[:, self.bus].real, 0) * self.energised
         self.owed_mwh = problem.get("owed_mwh", np.zeros(len(self.bus)))
-        self.ends_day = (abs(problem.edges_h[1:, None] - self.loads.day_ends_h) < _SAME_TIME_H).any(axis=1)[:, None]
+        self.ends_day = (abs(problem.edges_h[1:, None] - self.loads.day_ends_h) < SAME_DURATION_H).any(axis=1)[:, None]
         self.same_bus = self.bus[:, None] == self.bus
 
     def label(self, device: int) -> str:

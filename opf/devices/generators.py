@@ -58,7 +58,7 @@ class GeneratorKind(DeviceKind):
         super().__init__(problem)
         self.bus, self.is_machine = self.network.generators.bus, ~self.network.is_converter
         self.listed = self.is_machine
-        self.running: Bools = np.array([network.live_generators for network in problem.networks])
+        self.running = problem.running
 
     @cached_property
     def ranges(self) -> dict[str, OutputRange]:

@@ -36,7 +36,7 @@ def output_range(problem: HorizonProblem, reactive: bool = False) -> OutputRange
         return OutputRange(lower, upper, np.full(lower.shape, np.inf), origin, lower, upper)
 
     # A stop at the origin or since then frees a generator. The rows put last stand for the time before the horizon.
-    stopped = ~np.array([network.live_generators for network in problem.networks])
+    stopped = ~problem.running
     freed = np.array([stopped[max(start, 0) : step + 1].any(axis=0) for step, start in enumerate(origin)])
     hours = np.bincount(problem.control_steps, problem.step_h)
     hours[0] = max(hours[0], ramps.control_step_h)

@@ -5,13 +5,9 @@ its headroom, one row for each unit, direction and step:
 
     reserve_room, up:      output + Σ awards + slack = greatest output
     reserve_room, down:    output − Σ awards − slack = least output
-
-For a generator whose status u is a variable, the right side must be multiplied by u. `ReserveKind.room_rows` gives
-those rows. Nothing else here depends on the status, because a unit with no room can hold no award.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -21,97 +17,14 @@ from grid.arrays import Bools, Floats, Ints
 from grid.network import UNLIMITED_MW
 from opf.devices.generators import GeneratorKind
 from opf.devices.kind import NEGLIGIBLE_MW, DeviceKind, Layout
+from opf.devices.reserve_offers import GENERATOR, PROVIDERS, SHORTFALL, SITE, STORAGE, Reserves
 from opf.devices.storage import StorageKind
 from opf.model.named import Named, Values
 from opf.model.problem import HorizonProblem
 from opf.model.solution import Dispatch, Prices
 from opf.program.builder import ProgramBuilder, Term, earlier
 
-SHORTFALL, GENERATOR, SITE, STORAGE = range(4)
-_PROVIDERS = ("shortfall", "generator", "site", "storage")
 _OUTPUTS = ((GENERATOR, "p_mw", 1), (SITE, "wind_mw", 1), (STORAGE, "discharge_mw", 1), (STORAGE, "charge_mw", -1))
-
-Requirement = Callable[[Floats], Floats]  # from the edges of intervals to their mean MW, (intervals, 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Product:
-    name: str
-    is_up: bool
-    areas: tuple[int, ...] | None  # None is the whole system
-    requirement_mw: Requirement
-    day_ahead_mw: Requirement  # in its place, in unit commitment
-    load_fraction: float
-    response_h: float
-    sustain_h: float
-    shortfall_price: float
-
-
-@dataclass(frozen=True, eq=False)
-class Reserves:
-    """Arrays are (offers,). An offer is one unit's part in one product. Offer k is the shortfall of product k."""
-
-    products: tuple[Product, ...]
-    product: Ints
-    provider: Ints  # SHORTFALL, GENERATOR, SITE or STORAGE
-    unit: Ints  # its position among those of its kind
-    price: Floats  # $ for each MW and hour
-    max_mw: Floats
-    ramp_mw_per_h: Floats
-
-    def day_ahead(self) -> "Reserves":
-        """With the requirements that unit commitment must meet."""
-        return replace(self, products=tuple(replace(p, requirement_mw=p.day_ahead_mw) for p in self.products))
-
-    def of_product(self, name: str) -> Floats:
-        return np.array([getattr(product, name) for product in self.products])[self.product]
-
-    @cached_property
-    def sign(self) -> Floats:
-        return np.where(self.of_product("is_up"), 1.0, -1.0)
-
-    @cached_property
-    def _table(self) -> tuple[Ints, Ints]:
-        """(units, products) each offer, with −1 for none, and each offer's row of that table."""
-        row = np.unique(self.unit * len(_PROVIDERS) + self.provider, return_inverse=True)[1]
-        table = np.full((row.max() + 1, len(self.products)), -1)
-        table[row, self.product] = np.arange(len(row))
-        return table, row
-
-    @cached_property
-    def in_product(self) -> Ints:
-        """(products, units) the offers that meet each requirement."""
-        return self._table[0].T
-
-    @cached_property
-    def sharing(self) -> Ints:
-        """(offers, products) the offers of the same unit in the same direction, which share its room."""
-        table, row = self._table
-        return np.where(self.sign[:, None] == self.sign[: len(self.products)], table[row], -1)
-
-    @cached_property
-    def as_fast(self) -> Ints:
-        """Of those, the ones that must be delivered within the offer's own response time."""
-        response_h = self.of_product("response_h")
-        return np.where(response_h[: len(self.products)] <= response_h[:, None], self.sharing, -1)
-
-    @cached_property
-    def reach_mw(self) -> Floats:
-        """How far the unit can ramp within the offer's response time."""
-        response_h = self.of_product("response_h")
-        return np.where(np.isinf(response_h), np.inf, self.ramp_mw_per_h * np.minimum(response_h, UNLIMITED_MW))
-
-    @cached_property
-    def leads(self) -> Bools:
-        """The one offer of each unit and direction that has their shared rows."""
-        return (self.sharing.max(axis=1) == np.arange(len(self.unit))) & (self.provider != SHORTFALL)
-
-    @cached_property
-    def leads_response(self) -> Bools:
-        """The same for each unit, direction and response time."""
-        leads = np.zeros(len(self.unit), bool)
-        leads[np.unique(self.as_fast, axis=0, return_index=True)[1]] = True
-        return leads & (self.provider != SHORTFALL)
 
 
 class ReserveKind(DeviceKind):
@@ -161,12 +74,8 @@ class ReserveKind(DeviceKind):
 
     def label(self, device: int) -> str:
         product = f"reserve {self.offers.products[self.offers.product[device]].name}"
-        unit = f" at {_PROVIDERS[self.offers.provider[device]]} {self._unit_name(device)}"
+        unit = f" at {PROVIDERS[self.offers.provider[device]]} {self._unit_name(device)}"
         return product + ("" if self.is_shortfall[device] else unit)
-
-    def accounts(self) -> dict[str, Bools | slice]:
-        """Reserve is settled in its own table, apart from energy."""
-        return {}
 
     @cached_property
     def requirement_mw(self) -> Floats:
@@ -283,11 +192,6 @@ class ReserveKind(DeviceKind):
         limit[0] -= self._of_storage(self.problem.initial_mwh)
         add_rows("reserve_start_energy", holding, [*drawn, (-offers.sign, earlier(energy))], -offers.sign * limit)
 
-    def room_rows(self, layout: Layout) -> tuple[Ints, Ints, Bools]:
-        """The generators' `reserve_room` rows, (steps, n) or −1; each one's generator; and whether it is up."""
-        chosen = self.offers.leads & (self.offers.provider == GENERATOR)
-        return layout.rows["reserve_room"][:, chosen], self.offers.unit[chosen], self.offers.sign[chosen] > 0
-
     def read(self, quantities: Values) -> Values:
         """A store that holds down reserve keeps its planned spill, since putting that off would use up its room."""
         held = (self.offers.sign < 0) & (self.energy_per_mw > 0) & (quantities["award_mw"] > NEGLIGIBLE_MW).any(axis=0)
@@ -372,7 +276,7 @@ class ReserveKind(DeviceKind):
         energy = self.problem.step_h[0] * award[held]
         awards = {
             "product": [names[k] for k in offers.product[held]],
-            "kind": [_PROVIDERS[kind] for kind in offers.provider[held]],
+            "kind": [PROVIDERS[kind] for kind in offers.provider[held]],
             "name": [self._unit_name(offer) for offer in held.tolist()],
             "bus": self.network.buses.number[self.bus[held]],
             "award_mw": award[held],

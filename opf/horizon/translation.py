@@ -3,6 +3,7 @@
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.limits import within
 from opf.devices import from_each_kind
 from opf.devices.kind import Layout
 from opf.model.problem import HorizonProblem
@@ -52,7 +53,7 @@ def spread(program: Program, x: Floats, quantity: Ints, values: Floats) -> None:
     for segment in range(quantity.shape[-1]):
         present = quantity[..., segment] >= 0
         used = quantity[..., segment][present]
-        x[used] = np.minimum(np.maximum(values[present], program.lower[used]), program.upper[used])
+        x[used] = within(values[present], program.lower[used], program.upper[used])
         if segment + 1 < quantity.shape[-1]:
             values = np.array(values, float)
             values[present] -= x[used]
@@ -61,7 +62,7 @@ def spread(program: Program, x: Floats, quantity: Ints, values: Floats) -> None:
 def write_point(problem: HorizonProblem, program: Program, layout: Layout, guess: Guess) -> Point:
     """The point nearest to a guess. Blocks after the horizon's own start as copies of its first step."""
     dispatch, prices, base = guess.dispatch, guess.prices, problem.network.base_mva
-    x = np.minimum(np.maximum(0.0, program.lower), program.upper)
+    x = within(0.0, program.lower, program.upper)
     for name in layout.quantities.keys() & dispatch.named().keys():
         spread(program, x, layout[name], dispatch[name].real / base)
     if len(slacks := program.limit_slacks):

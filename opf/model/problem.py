@@ -105,6 +105,11 @@ class HorizonProblem(Named):
         return np.array([network.islands.energised for network in self.networks])
 
     @property
+    def running(self) -> Bools:
+        """(steps, generators)."""
+        return np.array([network.live_generators for network in self.networks])
+
+    @property
     def edges_h(self) -> Floats:
         return self.start_h + np.append(0.0, np.cumsum(self.step_h))
 

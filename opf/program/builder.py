@@ -5,21 +5,20 @@ A quantity is an array of column numbers, (..., segments), with −1 for none. I
 
 from collections.abc import Sequence
 from copy import copy
-from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.caching import cached_if_small
 from grid.costs import Costs
+from grid.limits import within
 from grid.network import Network
 from opf.program import Circles, Easing, Products, Program, RisingPrice, total
 
 Term = tuple[Floats | float, Ints]  # coefficient (...), quantity (..., segments)
 VoltageTerm = tuple[Floats | float, Ints | int, Ints]  # coefficient, block and bus of a |V|²
 ProductTerm = tuple[Floats | float, Ints, Ints]  # coefficient, and two quantities of one segment each
-
-_SMALL = 20_000  # entries of a matrix whose pattern is worth keeping
 
 
 def earlier(quantity: Ints) -> Ints:
@@ -59,18 +58,17 @@ class _Columns:
 
 def _matrix(entries: _Columns, height: int, width: int) -> csr_array:
     value, row, column = entries.arrays()
-    find = _pattern if len(row) < _SMALL else _pattern.__wrapped__
-    pattern, place = find(height, width, (row * width + column).tobytes())
+    pattern, place = _pattern(height, width, row * width + column)
     matrix = copy(pattern)
     matrix.indices, matrix.indptr = pattern.indices.copy(), pattern.indptr.copy()
     matrix.data = np.bincount(place, value, len(pattern.data)).astype(float)
     return matrix
 
 
-@lru_cache(maxsize=32)
-def _pattern(height: int, width: int, packed: bytes) -> tuple[csr_array, Ints]:
+@cached_if_small
+def _pattern(height: int, width: int, positions: Ints) -> tuple[csr_array, Ints]:
     """A matrix with entries at these flat positions, and the place of each. scipy is slow to check a new matrix."""
-    flat, place = np.unique(np.frombuffer(packed, int), return_inverse=True)
+    flat, place = np.unique(positions, return_inverse=True)
     row, column = np.divmod(flat, max(width, 1))
     return csr_array((np.zeros(len(flat)), column, np.searchsorted(row, np.arange(height + 1))), (height, width)), place
 
@@ -133,7 +131,7 @@ class ProgramBuilder:
         else:
             zero = np.zeros((*present.shape, 1))
             lower, upper = (zero + np.asarray(bound)[..., None] for bound in (lower, upper))
-            kinks = np.minimum(np.maximum(costs.kinks, lower), upper)
+            kinks = within(costs.kinks, lower, upper)
             # A kink with no jump is no boundary: move it onto the next one.
             kinks = np.minimum.accumulate(np.where(costs.jumps > 0, kinks, upper)[..., ::-1], axis=-1)[..., ::-1]
             origin, end = np.concatenate([zero, kinks], axis=-1), np.concatenate([kinks, upper], axis=-1)

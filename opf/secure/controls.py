@@ -12,6 +12,8 @@ from opf.secure.applied_step import AppliedStep
 from opf.secure.chain import Chain, injection_terms
 from opf.secure.outages import holds_voltage
 
+_LONGEST_CHANGE_PU = 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Controls:
@@ -63,6 +65,15 @@ class Controls:
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    @property
+    def is_power(self) -> Bools:
+        return np.arange(len(self)) < len(self.bus)
+
+    @property
+    def reach(self) -> Floats:
+        """The longest change of each that is worth reckoning with."""
+        return np.minimum(self.upper - self.lower, _LONGEST_CHANGE_PU)
 
     def at(self, point: Point) -> Floats:
         return np.append(self.of_variables @ point.x, abs(point.voltage[0, self.set_points]) ** 2)

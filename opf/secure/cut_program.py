@@ -23,7 +23,6 @@ from opf.secure.pinning import Pinning
 # which is safe because the next power flows correct each cut's value.
 _MOST_PAIRS = 600_000
 _NEGLIGIBLE = 1e-5  # of a cut's largest term
-_LONGEST_CHANGE_PU = 2.0  # in judging the size of a term
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +60,7 @@ class CutProgram:
         horizon, self._kept = pinning.applied(horizon, at)
         self._variables, self._rows, self._cuts = len(horizon.lower), len(horizon.link_rhs), len(cuts)
         values = controls.at(at)
-        reach = np.minimum(controls.upper - controls.lower, _LONGEST_CHANGE_PU)
-        gradient = _thinned(cuts.gradient * controls.free_in(horizon), reach)
+        gradient = _thinned(cuts.gradient * controls.free_in(horizon), controls.reach)
         control, side, lower, upper = _changes(controls, values, sharing, np.count_nonzero(gradient, axis=0) > 0)
         count, moves, present_moves = len(control), sharing.move_pu.size, sharing.move_pu.ravel()
         shared = np.flatnonzero(side)

@@ -171,8 +171,7 @@ class CutSolver:
         return self.typical_price * _PRICE[cuts.kind]
 
     def _curvature(self, stiffness: float) -> Floats:
-        is_power = np.arange(len(self.controls)) < len(self.controls.bus)
-        return self.typical_price * stiffness * np.where(is_power, _POWER_STIFFNESS, _VOLTAGE_STIFFNESS)
+        return self.typical_price * stiffness * np.where(self.controls.is_power, _POWER_STIFFNESS, _VOLTAGE_STIFFNESS)
 
     def _prices(self, point: Point, screen: OutageScreen) -> Prices:
         """More load in the first step also moves each cut, at that cut's price."""

@@ -9,7 +9,6 @@ from opf.secure.outage_limits import KINDS
 
 _BENEFIT_OF_DOUBT = 2.0  # the factor by which the controls may do better than a cut predicts
 _WIDEST_RANGE_PU = 1e3
-_LONGEST_PULL_PU = 2.0
 _OPPOSED = -0.1  # the cosine between the changes that two outages ask for
 _NEARLY_MET, _NEARING = 20, 0.4  # a shortfall in margins; and as a share of the one before
 SECOND_CLASS, _REPRIEVED = 0.2, 2.0  # weights on the price of an outage's violations
@@ -71,12 +70,11 @@ class GivenUp:
         hopeful[cuts.outage[(shortfall > 0) & (cuts.kind != KINDS.index("rating"))]] = False
         self.weight[hopeful], self._shortfall, due = _REPRIEVED, short, due & ~hopeful
         candidates = np.flatnonzero(due & violated & self.wanted)
-        reach = np.minimum(self._controls.upper - self._controls.lower, _LONGEST_PULL_PU)
         pulls: list[Floats] = []
         lost = []
         for outage in candidates[np.lexsort((-short[candidates], ~self.readmitted[candidates]))].tolist():
             own = (cuts.outage == outage) & (shortfall > 0)
-            pull = price[own] @ cuts.gradient[own] * reach
+            pull = price[own] @ cuts.gradient[own] * self._controls.reach
             pull /= max(np.linalg.norm(pull), np.finfo(float).tiny)
             if all(pull @ other > _OPPOSED for other in pulls):
                 self.add([outage], "cannot be met (the search ended at a least violation that is above zero)")

@@ -18,7 +18,7 @@ _ROUNDS_BETWEEN = 6
 class WatchList:
     def __init__(self, outages: Sequence[Outage], controls: Controls) -> None:
         self._outages, self._watched = outages, np.zeros(len(outages), bool)
-        self._far = np.where(np.arange(len(controls)) < len(controls.bus), _FAR_POWER_PU, _FAR_SQUARED_VOLTAGE)
+        self._far = np.where(controls.is_power, _FAR_POWER_PU, _FAR_SQUARED_VOLTAGE)
         self._estimated_at, self._age = np.full(len(controls), np.inf), _ROUNDS_BETWEEN
         self._suspect, self._cleared = np.zeros((2, len(outages)), bool)
 

@@ -22,7 +22,7 @@ class Rows:
     limit: Ints
 
 
-def within(z: Complexes, radius: Floats) -> Complexes:
+def within_circle(z: Complexes, radius: Floats) -> Complexes:
     """Appendix B, lines 2 and 3: move z back onto its circle if it lies outside."""
     return z * np.minimum(1, radius / np.maximum(abs(z), 1e-12))
 
@@ -50,7 +50,7 @@ class Discs:
     def cut_off(self, z: Complexes) -> None:
         """Appendix B, line 4."""
         outside = np.flatnonzero(abs(z) > self.radius + _CUT_DEPTH)
-        self.add_tangents(outside, within(z, self.radius)[outside])
+        self.add_tangents(outside, within_circle(z, self.radius)[outside])
 
     def prices(self, multipliers: Floats) -> Floats:
         """What one more unit of each radius would save, from the multipliers of an LP's rows."""
@@ -123,7 +123,7 @@ class Limits:
         """Voltage, flow and angle rows. Currents are evaluated at `last`, the voltages before they were moved to v̂."""
         circuit, gates = self._circuit, self._circuit.ends.take(self._flowgates)
         flow = gates.linear_current(v_hat) if self._on_current else gates.linear_power(v_hat, gates.current(last))
-        flow_hat = within(self.flows(last)[self._flowgates], self._flows.radius)
+        flow_hat = within_circle(self.flows(last)[self._flowgates], self._flows.radius)
         lead, count = circuit.linear_lead(self._angle_gates, v_hat), len(self._angle_gates)
         room = circuit.greatest_lead[self._angle_gates] - lead.value
         return (

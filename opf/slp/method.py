@@ -160,6 +160,6 @@ class _Search:
 
 def _highest_offer(problem: HorizonProblem) -> float:
     """Table I's largest linear cost coefficient, in $ per p.u. for one step. It is at least 1 $/MWh."""
-    costs, live = problem.cost_curves, np.array([network.live_generators for network in problem.networks])
-    price = abs(costs.polynomial[..., 1] + costs.jumps.sum(axis=-1))[live].max(initial=1)
+    costs = problem.cost_curves
+    price = abs(costs.polynomial[..., 1] + costs.jumps.sum(axis=-1))[problem.running].max(initial=1)
     return float(price * problem.network.base_mva * problem.step_h.max())

@@ -11,7 +11,7 @@ from opf.program import Point, Program
 from opf.slp.circles import Tangents
 from opf.slp.circuit import Circuit, at_nodes
 from opf.slp.highs import LinearProgram, LpSolver, Vertex
-from opf.slp.limits import Limits, within
+from opf.slp.limits import Limits, within_circle
 from opf.slp.offers import Offers, make_offers
 
 _ZERO = 1e-9
@@ -52,7 +52,7 @@ class Subproblem:
         """The LP about `last`, in which each part of a voltage moves by at most `step` times its upper limit."""
         offers = make_offers(self.program, self._options.segments, last.x if self._options.refine_offers else None)
         voltage = last.voltage.ravel()
-        v_hat = within(voltage, self.circuit.highest)
+        v_hat = within_circle(voltage, self.circuit.highest)
         v_hat = np.where(abs(v_hat) < _LOWEST_VOLTAGE, _LOWEST_VOLTAGE, v_hat)
         if first:
             # A start's rough voltages drive huge currents through short branches. Its injections are a better guide.

@@ -12,7 +12,7 @@ from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.messages import suggestion
 from grid.network import Network
-from opf.devices.reserves import Reserves
+from opf.devices.reserve_offers import Reserves
 from opf.model.problem import Ramps
 from scenarios.config.schema import FleetSection, Model
 from scenarios.config.sections.devices import MAX_DEVICES, Device, Placement, Renewable, Site, Storage, Unit

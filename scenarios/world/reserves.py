@@ -10,7 +10,7 @@ from grid.devices import StorageUnits, WindSites
 from grid.errors import InputError
 from grid.messages import listed, suggestion
 from grid.network import Network
-from opf.devices.reserves import GENERATOR, SHORTFALL, SITE, STORAGE, Product, Reserves
+from opf.devices.reserve_offers import GENERATOR, SHORTFALL, SITE, STORAGE, Product, Reserves
 from opf.model.problem import Ramps
 from scenarios.config.sections.profiles import SeriesFile
 from scenarios.config.sections.reserves import MegawattList, Offer, RequirementMw, ReserveProduct, ReserveSettings

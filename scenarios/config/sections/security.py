@@ -97,7 +97,7 @@ class OutageSettings(Section):
         return any(rows not in ("none", ()) for rows in (self.branches, self.generators))
 
 
-class ReserveSettings(Section):
+class ReserveCostSettings(Section):
     """The cost of reserve capacity: the sum of two terms. If both are 0, reserve is free and only ranges limit it."""
 
     cost_ratio: NonNegative = 0.0
@@ -113,7 +113,7 @@ class SecuritySettings(Section):
     """The wind scenarios of `controller.method: scenario` and of `plan`."""
     outages: OutageSettings = OutageSettings()
     """N-1 security. Used by the methods `acqp`, `dc` and `scenario`, and by `plan`."""
-    reserves: ReserveSettings = ReserveSettings()
+    reserves: ReserveCostSettings = ReserveCostSettings()
     """The price of the reserve that generators hold for scenarios and outages."""
     participation: Literal["fixed", "optimal"] = "fixed"
     """How generators share an imbalance: by `generators.participation`, or by shares that are optimised."""

@@ -14,7 +14,7 @@ from opf.secure.contingency_screening import violation_rates
 from opf.secure.guarantee import violation_bound
 from opf.secure.requirement import Outage, Requirement
 from opf.secure.search import solve_secure
-from scenarios.config.sections.security import ReserveSettings
+from scenarios.config.sections.security import ReserveCostSettings
 from tests.opf.secure_oracles import QUIET, ipopt_optimum, pypower, pypower_state, windy, worst_excess
 from tests.oracles import random_problem, to_pypower
 
@@ -38,7 +38,7 @@ def requirement(problem, wind_mw=None, **settings):
 
 
 def priced(problem, ratio):
-    return reserve_costs(problem.network, ReserveSettings(cost_ratio=ratio)) if ratio else None
+    return reserve_costs(problem.network, ReserveCostSettings(cost_ratio=ratio)) if ratio else None
 
 
 def state(result, wind_mw=None, outage=None):
