@@ -114,7 +114,7 @@ class Files:
         if (path := self.find(name)) is not None:
             table = read_with_header(path, header)
             self.notes.extend(table.notes)
-            return Sheet(table)
+            return Sheet(replace(table, notes=self.notes))  # reading its numbers can add notes
         if required:
             raise InputError(f"{self.folder}: there is no {name}, which a folder in the RTS-GMLC layout needs")
         return Sheet(Table(str(self.folder / name), {}, np.zeros(0, int)))

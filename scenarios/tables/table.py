@@ -108,18 +108,24 @@ class Table:
 
     @cached_property
     def shown_decimal(self) -> str | None:
+        """The mark that the table as a whole shows. A cell such as (1,2) is no evidence, since it may be a list."""
         written = [cells.distinct[:TEXTS_SAMPLED] for cells in self.columns.values() if isinstance(cells, Texts)]
-        shown = shown_decimals(unspaced(pa.concat_arrays(written))) if written else []
+        plain = [texts.filter(~matches(texts, r"\(.*\)")) for texts in written]
+        shown = shown_decimals(unspaced(pa.concat_arrays(plain))) if plain else []
         return shown[0] if len(shown) == 1 else None
 
     def _decimal_mark(self, header: str, cells: Texts, written: Any) -> str:
         shown, doubtful = shown_decimals(written), matches(written, DOUBTFUL)
         if not doubtful.any():
             return shown[0] if shown else "point"
-        if decided := self.decimal or (shown[0] if shown else self.shown_decimal):
+        if decided := self.decimal or next(iter(shown), None):
             return decided
         row = cells.first_row(doubtful)
         text = cells.text(row)
+        if self.shown_decimal == "comma" and self.delimiter == ",":
+            self.note(f"{text} was read with a decimal comma, because another column has one.")
+        if self.shown_decimal:
+            return self.shown_decimal
         mark = "," if "," in text else "."
         if usual := {(";", ","): "comma", (",", ","): "point"}.get((str(self.delimiter), mark)):
             self.note(f"{text} was read with a decimal {usual}; `decimal` says otherwise.")

@@ -169,6 +169,20 @@ def test_a_table_that_a_spreadsheet_saved_is_read_with_a_note(tmp_path):
     assert any("bus.csv: it is not UTF-8" in note for note in network.notes)
 
 
+def test_a_list_of_areas_is_not_taken_for_a_decimal_comma(tmp_path):
+    path = write_folder(tmp_path) / "SourceData" / "reserves.csv"
+    path.write_text(path.read_text().replace("600,7,", "600,7.125,"))
+    assert configured(tmp_path).reserves.products[0].requirement_mw == 7.125
+
+
+def test_a_decimal_mark_that_another_column_decides_is_noted(tmp_path):
+    path = write_folder(tmp_path) / "SourceData" / "reserves.csv"
+    path.write_text(path.read_text().replace("600,7,", '600,"7,5",').replace(",1200,", ",1.200,"))
+    config = configured(tmp_path)
+    assert config.reserves.products[2].response_min == 20
+    assert any("1.200 was read with a decimal comma" in note for note in load_case(config.network).network.notes)
+
+
 def test_the_repository_that_holds_the_folder_is_a_case_by_itself(published):
     assert sim.load_config(published.parent).network == sim.load_config(published).network
 
