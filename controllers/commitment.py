@@ -27,7 +27,7 @@ from opf.model.named import Values
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem, Terminal
 from opf.model.soft import SoftLimits
-from opf.model.solution import Solution
+from opf.model.solution import Guess, Solution
 from scenarios.config.root import Config
 from scenarios.series import SAME_TIME_H
 
@@ -187,11 +187,11 @@ class Committer:
 
         return AcCheck(search, available, dispatch_problem, self._solve_in_ac, self._soft).cured(first)
 
-    def _solve_in_ac(self, problem: HorizonProblem) -> Solution | str:
+    def _solve_in_ac(self, problem: HorizonProblem, guess: Guess | None = None) -> Solution | str:
         """The solution, or why there is none."""
         system = replace(self.system, soft_limits=self._soft, always_soft=False)
         options = SolveOptions("acqp", "flat", threads=system.settings.threads)
-        tries = solve_in_turn(system, methods.solve, problem, options, None)
+        tries = solve_in_turn(system, methods.solve, problem, options, guess)
         return tries.solution or tries.message
 
     def _estimated_losses(self, horizon: HorizonProblem) -> Floats:

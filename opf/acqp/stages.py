@@ -44,8 +44,12 @@ def factor_indefinite(stages: Stages) -> int | None:
     """Returns the count of negative eigenvalues; None if the system is singular."""
     from scipy.linalg import lapack
 
-    negatives = 0
+    negatives, work = 0, dense.workspace(max(stages.width.tolist()))
     for matrix, size in _schur_complements(stages):
+        # Few stages are indefinite, and the others are inverted several times faster.
+        if dense.invert(trial := matrix.copy(), size, work):
+            matrix[:] = trial
+            continue
         factors, pivots, singular = lapack.dsytrf(matrix[:size, :size], lower=True, lwork=64 * size)
         if singular:
             return None
@@ -60,21 +64,32 @@ def _is_dense(entries: int, width: int) -> bool:
 
 def _schur_complements(stages: Stages) -> Iterator[tuple[Floats, int]]:
     """Each stage's matrix and its size, in the order of elimination. The caller inverts one before it asks for more."""
-    count = len(stages.width)
+    count, edge = len(stages.width), stages.edge.tolist()
     matrices = [_matrix.py_func(stages, s) for s in range(count)]
     for s in (s for part in range(3) for s in range(*_run.py_func(count, part))):
         for neighbour in (s - 1, s + 1):
             if not _comes_before.py_func(neighbour, s, count):
                 continue
             own, other, value = _joint.py_func(stages, s, neighbour)
-            if not _is_dense(len(value), stages.width[s]):
+            if _is_dense(len(value), stages.width[s]):
+                _take_in_dense(matrices[s], matrices[neighbour], own - edge[s], other - edge[neighbour], value)
+            else:
                 _take_in(stages, s, neighbour)
-                continue
-            shape, inverse = (stages.width[s], stages.width[neighbour]), np.tril(matrices[neighbour])
-            flat = (own - stages.edge[s]) * shape[1] + other - stages.edge[neighbour]
-            joint = np.bincount(flat, value, shape[0] * shape[1]).reshape(shape)
-            matrices[s] -= joint @ (inverse + np.tril(inverse, -1).T) @ joint.T
-        yield matrices[s], int(stages.edge[s + 1] - stages.edge[s])
+        yield matrices[s], edge[s + 1] - edge[s]
+
+
+def _take_in_dense(matrix: Floats, inverse: Floats, row: Ints, column: Ints, value: Floats) -> None:
+    """As `_take_in`, by dense products over only the rows and columns that have entries."""
+    (rows, row), (columns, column) = _renumbered(row), _renumbered(column)
+    joint = np.bincount(row * len(columns) + column, value, len(rows) * len(columns)).reshape(len(rows), -1)
+    lower = inverse[columns][:, columns]
+    matrix[rows[:, None], rows] -= joint @ np.where(columns[:, None] >= columns, lower, lower.T) @ joint.T
+
+
+def _renumbered(indices: Ints) -> tuple[Ints, Ints]:
+    """The distinct ones, and the place of each among them. `np.unique` would sort them all."""
+    used = np.bincount(indices) > 0
+    return used.nonzero()[0], (used.cumsum() - 1)[indices]
 
 
 @lean_subroutine

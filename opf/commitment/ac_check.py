@@ -18,7 +18,7 @@ from opf.commitment.statuses import shifted
 from opf.devices import KINDS, from_each_kind, itemised_cost, united
 from opf.model.problem import HorizonProblem
 from opf.model.soft import SoftLimits
-from opf.model.solution import Dispatch, Solution
+from opf.model.solution import Dispatch, Guess, Solution
 
 _TROUBLES = united(kind.TROUBLES for kind in KINDS)
 _TROUBLE_MW = 1e-3
@@ -52,18 +52,19 @@ class AcCheck:
     search: Search
     available: HorizonProblem  # with every unit that can run, on steps that divide those of the commitment
     dispatch_problem: Callable[[Bools], HorizonProblem]  # the same under a schedule
-    solve: Callable[[HorizonProblem], Solution | str]  # or why it failed
+    solve: Callable[[HorizonProblem, Guess | None], Solution | str]  # or why it failed
     soft: SoftLimits  # those that `solve` falls back on
 
     def cured(self, first: Commitment) -> Checked:
         """The first schedule that passes. Failing that, the one with the least trouble."""
         found, best, least, checks = first, first, np.inf, 0
-        message = ""
+        message, guess = "", None
         while found.usable:
             problem, checks = self.dispatch_problem(found.on), checks + 1
-            if isinstance(solution := self.solve(problem), str):
+            if isinstance(solution := self.solve(problem, guess), str):
                 message = message or f"the AC check found no dispatch ({solution})"
                 break
+            guess = Guess(solution.dispatch, solution.prices)  # a cure changes few units
             dollars, severe = self._unforeseen(found, problem, solution)
             if not dollars.any():
                 return Checked(found, first, checks)

@@ -9,15 +9,14 @@ from pypower.api import ppoption, runopf
 
 from benchmarks.baseline import published_results
 from benchmarks.pglib import judge
+from grid import caching
 from grid.cases import load_network
 from grid.costs import Costs
 from grid.devices import StorageUnits, WindSites
 from grid.network import Branches, Buses, Generators, Network
-from opf.acqp import coupling_pattern
 from opf.methods import solve
 from opf.model.options import SolveOptions
 from opf.model.problem import EnergyGoal, HorizonProblem, Ramps, Shortage, Terminal
-from opf.program import builder
 from tests.opf.convex_cases import awkward_network, changed, single_step
 from tests.oracles import random_problem, solve_ipopt, to_pypower
 from tests.oracles.instances import with_real_devices
@@ -193,12 +192,11 @@ def test_a_solve_does_not_depend_on_the_patterns_that_earlier_ones_left():
     problems = [random_problem(load_network("case14"), seed, steps=3, ramps=seed % 2 == 0) for seed in range(4)]
     fresh = []
     for problem in problems:
-        builder._pattern.cache_clear()
-        coupling_pattern._find.cache_clear()
+        caching._remembered.cache_clear()
         fresh.append(solve(problem).dispatch.p_mw)
     for problem, expected in 2 * list(zip(problems, fresh, strict=True)):
         assert (solve(replace(problem)).dispatch.p_mw == expected).all()
-    assert coupling_pattern._find.cache_info().hits
+    assert caching._remembered.cache_info().hits
 
 
 @pytest.mark.parametrize(("level", "worth", "stored"), [(10 + 1e-12, 30, 10), (-1e-12, -30, 0)])
