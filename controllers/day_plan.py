@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.attempts import solve_in_turn
-from controllers.days import elastic_goal
+from controllers.days import DAY_H, elastic_goal
 from controllers.decision import Plan
 from controllers.observation import Observation, System
 from forecasts.forecaster import Forecast
@@ -13,6 +13,8 @@ from grid.arrays import Floats
 from opf import methods
 from opf.model.options import SolveOptions
 from opf.model.problem import HorizonProblem, Terminal
+from opf.model.solution import Guess
+from scenarios.series import SAME_TIME_H
 
 
 def day_problem(system: System, observation: Observation, forecast: Forecast, edges_h: Floats) -> HorizonProblem:
@@ -37,13 +39,19 @@ def solve_day(system: System, problem: HorizonProblem, edges_h: Floats, earlier:
     """The plan, or why there is none. A DC controller plans its day in DC, and every other by AC-QP."""
     settings = system.settings
     options = SolveOptions("dc" if settings.method == "dc" else "acqp", settings.start, threads=settings.threads)
-    guess = None if earlier is None else earlier.guess(edges_h)
-    tries = solve_in_turn(system, methods.solve, problem, options, guess)
+    tries = solve_in_turn(system, methods.solve, problem, options, earlier and _guess(earlier, edges_h))
     return (
         f"the day plan failed: {tries.message}"
         if tries.solution is None
         else Plan.of(edges_h, tries.problem, tries.solution)
     )
+
+
+def _guess(earlier: Plan, edges_h: Floats) -> Guess | None:
+    """From an earlier plan of the same day, or from yesterday's if that holds the same hours."""
+    if earlier.covers(edges_h[0]):
+        return earlier.guess(edges_h)
+    return earlier.guess(edges_h - DAY_H) if earlier.edges_h[0] < edges_h[0] - DAY_H + SAME_TIME_H else None
 
 
 def energy_at(plan: Plan, first_mwh: Floats, time_h: float) -> Floats:

@@ -46,9 +46,9 @@ class TerminalPolicy(ABC):
 
     def _plan_day(self, problem: HorizonProblem, edges_h: Floats) -> None:
         """If this fails, a plan that has not run out is kept."""
+        outcome = solve_day(self.system, problem, edges_h, self.day_plan)
         if self.day_plan is not None and not self.day_plan.covers(edges_h[0]):
             self.day_plan = None
-        outcome = solve_day(self.system, problem, edges_h, self.day_plan)
         if isinstance(outcome, str):
             self.fault = outcome
         else:

@@ -104,3 +104,10 @@ def test_the_plant_caps_what_a_users_controller_asks():
 def test_senseless_set_points_are_refused(storage_mw):
     with pytest.raises(InputError, match="storage_mw"):
         sim.simulate(two_bus([1]), controller=asking(storage_mw=storage_mw))
+
+
+def test_a_day_plan_that_starts_from_yesterdays_follows_its_own_day():
+    days = [0.95] * 8 + [1.025] * 16 + [1.025] * 16 + [0.95] * 8
+    steps = sim.simulate(two_bus(days, controller={"horizon_h": 1, "gamma": 1e8, "shrink_horizon": True})).steps
+    expected = np.interp(np.arange(1, 49), [0, 8, 24, 40, 48], [50, 90, 50, 10, 50])
+    np.testing.assert_allclose(steps.reference_mwh, expected, atol=0.1)
