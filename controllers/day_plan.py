@@ -39,7 +39,7 @@ def solve_day(system: System, problem: HorizonProblem, edges_h: Floats, earlier:
     """The plan, or why there is none. A DC controller plans its day in DC, and every other by AC-QP."""
     settings = system.settings
     options = SolveOptions("dc" if settings.method == "dc" else "acqp", settings.start, threads=settings.threads)
-    tries = solve_in_turn(system, methods.solve, problem, options, earlier and _guess(earlier, edges_h))
+    tries = solve_in_turn(system, methods.solve, problem, options, _guess(earlier, edges_h))
     return (
         f"the day plan failed: {tries.message}"
         if tries.solution is None
@@ -47,8 +47,10 @@ def solve_day(system: System, problem: HorizonProblem, edges_h: Floats, earlier:
     )
 
 
-def _guess(earlier: Plan, edges_h: Floats) -> Guess | None:
+def _guess(earlier: Plan | None, edges_h: Floats) -> Guess | None:
     """From an earlier plan of the same day, or from yesterday's if that holds the same hours."""
+    if earlier is None:
+        return None
     if earlier.covers(edges_h[0]):
         return earlier.guess(edges_h)
     return earlier.guess(edges_h - DAY_H) if earlier.edges_h[0] < edges_h[0] - DAY_H + SAME_TIME_H else None

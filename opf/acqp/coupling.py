@@ -7,7 +7,7 @@ So the multipliers solve S = F + Cᵀ·K⁻¹·C, which needs K⁻¹ only at the
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.compiling import lean_kernel
 from opf.acqp import stages
 from opf.acqp.columns import Columns
@@ -18,14 +18,14 @@ from opf.acqp.partial_inverse import CouplingBuses
 from opf.acqp.simd import TILE_DEPTH, clear
 from opf.acqp.stages import Stages
 
-_DIAGONAL_LIFT = 1 + 1e-14  # keeps a pivot positive where F and Cᵀ·K⁻¹·C cancel to round-off
+ROUND_OFF = 1e-14  # so much more of its diagonal keeps a pivot positive where its terms cancel
 
 
 class Coupling:
-    def __init__(self, model: Model, columns: Columns) -> None:
-        """`columns` has the pattern of those that `assemble` will be given."""
+    def __init__(self, model: Model, columns: Columns, active: Bools) -> None:
+        """`columns` has the pattern of those that `assemble` will be given. Only `active` links are in the system."""
         self._model = model
-        self.link_row, buses, slots, self._terms, system = pattern_of(model, columns)
+        self.link_row, buses, slots, self._terms, system = pattern_of(model, columns, active)
         direction = np.zeros((len(buses.place), 2))
         direction[:, 0] = 1.0
         self.buses = buses._replace(direction=direction, inverse=aligned(buses.inverse_start[-1]))
@@ -92,7 +92,7 @@ def _assemble(
                 )
         count += across
     for i in range(low, high):
-        matrices[origin[i] + i] = (matrices[origin[i] + i] + own[i]) * _DIAGONAL_LIFT
+        matrices[origin[i] + i] = (matrices[origin[i] + i] + own[i]) * (1 + ROUND_OFF)
     for b in range(len(buses.width)):
         of_block, count = slice(slots.start[b], slots.start[b + 1]), terms.first_between[b]
         bus, link, value = slots.bus[of_block], slots.link[of_block], slots.value[of_block]

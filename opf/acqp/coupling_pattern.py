@@ -58,10 +58,10 @@ class Pattern(NamedTuple):
     stages: Stages
 
 
-def pattern_of(model: Model, columns: Columns) -> Pattern:
+def pattern_of(model: Model, columns: Columns, active: Bools) -> Pattern:
     start = columns.start[: len(columns.start) - (len(model.lower) - model.devices.stop)]  # slacks join nothing
     row = columns.row[: start[-1]]
-    indices = start, row, model.link_active, model.program.stage, model.tie_row, model.tie_state
+    indices = start, row, active, model.program.stage, model.tie_row, model.tie_state
     return _find(model.numbering.elimination, model.blocks, *indices)
 
 

@@ -53,7 +53,7 @@ class Model:
         self.rhs = np.concatenate(
             [-np.ascontiguousarray(program.load[:, order], complex).view(float).ravel(), program.link_rhs]
         )
-        self.columns, self._product_entries, self.circle_entries = self._device_columns()
+        self.columns, self._product_entries, self._circle_entries = self._device_columns()
         ties = program.voltage_links
         block, bus = np.divmod(ties.indices.astype(np.int64), self.nodes)
         self.tie_row = self.states + entry_rows(ties)
@@ -146,7 +146,7 @@ class Model:
             return self.columns
         x, value = u[self.devices], self.columns.value.copy()
         value[self._product_entries] = products.coefficient * x[[products.second, products.first]]
-        value[self.circle_entries] = self.circles.gradient(x)
+        value[self._circle_entries] = self.circles.gradient(x)
         return self.columns._replace(value=value)
 
     def evaluate(self, u: Floats) -> "Evaluation":

@@ -1,7 +1,7 @@
 """The time-structured solve of  [[H + Σ, Jᵀ], [J, −δ]]·[du, dy] = [top, bottom],  for a diagonal Σ.
 
-1. Every variable but θ and w has a diagonal Hessian: eliminate it, and then the inverters' `circles`. Fold the
-   monitored limits and soft voltages in.
+1. Every variable but θ and w has a diagonal Hessian: eliminate it, and then the devices' `local_rows`. Fold
+   the monitored limits and soft voltages in.
 2. What is left of a block has the bus graph's pattern: factor it (`block_ldl`), on threads across the blocks.
 3. That leaves the links' multipliers (`coupling`), tridiagonal in time (`stages`).
 
@@ -13,11 +13,11 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.compiling import lean_kernel
 from opf.acqp import block_ldl, stages, sweeps
-from opf.acqp.circles import CircleElimination
 from opf.acqp.columns import Columns
-from opf.acqp.coupling import Coupling
+from opf.acqp.coupling import ROUND_OFF, Coupling
 from opf.acqp.derivatives import add_outer_product
 from opf.acqp.grids import Grids
+from opf.acqp.local_rows import local_layers
 from opf.acqp.memory import aligned
 from opf.acqp.model import Model
 from opf.acqp.partial_inverse import invert_at_buses
@@ -31,7 +31,7 @@ _ANCHOR_STIFFNESS = 1e3  # any positive value holds a reference angle exactly, s
 
 class NewtonSystem:
     def __init__(self, model: Model) -> None:
-        self._model, self._circles = model, CircleElimination.of(model.circles, model.columns, model.circle_entries)
+        self._model = model
         grids, blocks, nodes = model.grids, model.blocks, model.nodes
         self._pivots, self._upper = aligned(blocks, nodes, 4, 4), aligned(blocks, len(grids.row), 4, 4)
         self._scratch = np.empty((blocks, *block_ldl.scratch_shape(grids.start)))
@@ -42,8 +42,8 @@ class NewtonSystem:
 
     def relink(self) -> None:
         """Follow a change in the model's active links."""
-        columns, grids = self._model.columns, self._model.grids
-        self._coupling = Coupling(self._model, columns if self._circles is None else self._circles.widened(columns))
+        grids, (self._layers, columns, active) = self._model.grids, local_layers(self._model)
+        self._coupling = Coupling(self._model, columns, active)
         paths = self._coupling.buses.path_start, self._coupling.buses.path
         self._factors = sweeps.Factors(
             grids.start, grids.row, self._pivots, self._upper, *paths, self._swept, self._partial
@@ -63,8 +63,9 @@ class NewtonSystem:
         eliminated = qp.columns, self._inverse_hessian
         self._schur_diagonal, crossed, single = schur = np.empty((3, len(model.rhs)))
         _schur_diagonal(*eliminated, model.states, schur)
-        if self._circles is not None:
-            eliminated = self._circles.factor(*eliminated, self._schur_diagonal[model.circles.rows].copy())
+        lifts = [ROUND_OFF * self._schur_diagonal[layer.rows] for layer in self._layers]
+        for layer, lift in zip(self._layers, lifts, strict=True):
+            eliminated = layer.factor(*eliminated, self._schur_diagonal[layer.rows] + lift)
             _schur_diagonal(*eliminated, model.states, schur)
         chosen, folded = self._every_block if blocks is None else blocks, self._diagonal
         if len(model.eased.row):
@@ -106,8 +107,8 @@ class NewtonSystem:
         du, dy = top.copy(), bottom.copy()
         eliminated = *qp.columns, self._inverse_hessian, model.limit_states, qp.limit_gradients, self._schur_diagonal
         sweeps.fold(*eliminated, du, dy)
-        if self._circles is not None:
-            self._circles.fold(dy)
+        for layer in self._layers:
+            layer.fold(dy)
         if len(eased.row):
             du[eased.state] += dy[eased.rows] / self._schur_diagonal[eased.rows]
         model.spread(sweeps.forward, self._factors, du, dy)
@@ -116,8 +117,8 @@ class NewtonSystem:
         model.spread(sweeps.backward, self._factors, coupling.slots, coupling.multipliers, du, dy)
         if len(eased.row):
             dy[eased.rows] = (du[eased.state] - dy[eased.rows]) / self._schur_diagonal[eased.rows]
-        if self._circles is not None:
-            self._circles.recover(dy)
+        for layer in reversed(self._layers):
+            layer.recover(dy)
         sweeps.recover(*eliminated, du, dy)
         return du, dy
 

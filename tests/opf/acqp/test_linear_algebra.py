@@ -8,7 +8,7 @@ from numba import njit
 
 from grid.cases import load_network
 from grid.flows import bus_outflow_mva
-from opf.acqp import block_ldl, dense
+from opf.acqp import block_ldl, dense, local_rows
 from opf.acqp.iterate import pack
 from opf.acqp.model import Model
 from opf.acqp.newton import NewtonSystem
@@ -39,18 +39,34 @@ def tied_blocks():
     return builder.build()
 
 
-def inverters():
+def rated_problem():
     """Units with and without a rating share a generator's bus, whose ramp limit is a link too."""
     problem = with_real_devices(random_problem(load_network("case9"), 1, steps=3, units=4, sites=2, ramps=True), 1)
     units = replace(problem.storage, bus=np.array([1, 1, 1, 4]), rating_mva=np.array([9, np.nan, 12, 5]))
-    return formulate(replace(problem, storage=units, wind=replace(problem.wind, rating_mva=15.0)))[0]
+    return replace(problem, storage=units, wind=replace(problem.wind, rating_mva=15.0))
+
+
+def headroom():
+    """Every generator and store holds two awards, within its range and a limit on their sum, towards a requirement."""
+    builder, problem = ProgramBuilder(), rated_problem()
+    layout, stage = add_horizon(builder, problem), np.arange(problem.steps)[:, None]
+    for outputs in (["p_mw"], ["discharge_mw", "charge_mw"]):
+        every = np.ones(layout[outputs[0]].shape[:2], bool)
+        up, down, *slacks = (builder.add_quantity(every, 0.0, 1.0) for _ in range(5))
+        net = [(sign, layout[name]) for sign, name in zip((1.0, -1.0), outputs, strict=False)]
+        rows = [[*net, (1.0, up)], [*net, (-1.0, down)], [(1.0, up), (2.0, down)]]
+        for terms, slack in zip(rows, slacks, strict=True):
+            builder.add_links(every, stage, [*terms, (1.0, slack)])
+        builder.add_links(every[:, 0], stage[:, 0], [(1.0, up[..., 0])])
+    return builder.build()
 
 
 PROGRAMS = {
     "storage": lambda: horizon(False),
     "ramps": lambda: horizon(True),
     "ties": tied_blocks,
-    "circles": inverters,
+    "circles": lambda: formulate(rated_problem())[0],
+    "headroom": headroom,
 }
 
 
@@ -108,8 +124,18 @@ def test_derivatives_match_finite_differences(model):
     np.testing.assert_allclose(hessian, differences(slope, u), atol=1e-5)
 
 
+def test_a_units_headroom_is_eliminated_but_no_link_between_units_or_steps(monkeypatch):
+    monkeypatch.setattr(local_rows, "_WORTHWHILE", 0)
+    program, plain = headroom(), formulate(rated_problem())[0]
+    with across_blocks(program, 1) as spread:
+        active = local_rows.local_layers(Model(program, spread))[2]
+    assert active[: len(plain.link_rhs)].all() and active.sum() == len(plain.link_rhs) + 2 * 3
+
+
+@pytest.mark.parametrize("worthwhile", [0, 1000], ids=["local links eliminated", "all links kept"])
 @pytest.mark.parametrize("damping", [1e-2, 1.0, 30.0, 1e3])
-def test_structured_solve_and_convexity_test_match_dense_ones(model, damping):
+def test_structured_solve_and_convexity_test_match_dense_ones(model, damping, worthwhile, monkeypatch):
+    monkeypatch.setattr(local_rows, "_WORTHWHILE", worthwhile)
     u, y = random_point(model)
     rng, qp = np.random.default_rng(1), linearise(model, u, model.evaluate(u), y)
     added = 10.0 ** rng.uniform(-2, 2, len(u))

@@ -100,8 +100,11 @@ def test_a_site_is_curtailed_to_hold_reserve(pair):
     assert (result.wind.p_mw[0], result.reserves.price[0]) == pytest.approx((25, 10), abs=1e-3)
 
 
+@pytest.mark.parametrize("as_in_a_large_fleet", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_two_products_agree_with_a_linear_program(pair, seed):
+def test_two_products_agree_with_a_linear_program(pair, seed, as_in_a_large_fleet, monkeypatch):
+    if as_in_a_large_fleet:
+        monkeypatch.setattr("opf.acqp.local_rows._WORTHWHILE", 0)
     rng = np.random.default_rng(seed)
     load, up, down, most, asks = rng.uniform(60, 190), *rng.uniform(20, 70, 3), rng.uniform(0, 30, 4)
     # The variables are the two outputs, the up awards, the down awards and the two shortfalls.
