@@ -116,6 +116,8 @@ def _events_in_force(world: World, steps: pd.DataFrame) -> pd.Series:
 
 def _span(world: World, starts_h: np.ndarray, step_h: float) -> str:
     first, last, hours = clock(world, starts_h[0]), clock(world, starts_h[-1] + step_h), len(starts_h) * step_h
+    if first.partition(" on ")[2] == last.partition(" on ")[2]:
+        first = first.partition(" on ")[0]
     if starts_h[-1] - starts_h[0] < hours - step_h / 2:
         return f"From {first} to {last}" if first != last else f"For {duration(hours)} from {first}"
     return f"For {duration(hours)} " + (f"between {first} and {last}" if first != last else f"of the day from {first}")

@@ -65,4 +65,4 @@ def test_a_long_run_names_the_day():
         time={"duration_h": 36, "step_min": 720},
         controller={"horizon_h": 12},
     )
-    assert sim.simulate(config).summary["message"].startswith("From 00:00 on day 2 to 12:00 on day 2, ")
+    assert sim.simulate(config).summary["message"].startswith("From 00:00 to 12:00 on day 2, ")
