@@ -1,6 +1,6 @@
 """The default controller beside IPOPT, on the same problems in one run. Give it an idle machine.
 
-python -m benchmarks.speed [horizon] [large] [small] [polish] [cold] [single] [--cold CONFIG]
+python -m benchmarks.speed [horizon] [large] [small] [polish] [polish2383] [cold] [single] [--cold CONFIG]
 
 IPOPT is given only the branch limits that come near binding at some time of the day, since we screen them too.
 Times are wall seconds. Ours are all of the controller's work in a step (`solve_s`); IPOPT's leave out its model.
@@ -46,6 +46,7 @@ DAY_118 = {
     "wind.sites": {"count": 10, "capacity_mw": [30, 100]},
     "storage.units": {"count": 12, "power_mw": [20, 40], "energy_mwh": [60, 200]},
 }
+DAY_2383 = {"network": "case2383wp", "storage.units.count": 200}
 ROUNDS = 3  # of a small day, each side in turn
 POLISH_STEPS = (2, 8, 14, 21, 24, 30, 36, 42)  # 21 and 24 see the morning ramp
 
@@ -148,8 +149,8 @@ def quickest_warm_start(problem, start):
     return found[best], best
 
 
-def polish_day():
-    summary, steps, horizons = record_day("polish_day")
+def polish_day(overrides=()):
+    summary, steps, horizons = record_day("polish_day", overrides)
     counts, clock = steps.inner_iterations[1:], steps.time.dt.hour[1:]
     header("status", "day, s", "not solving", "slowest warm step", "median from 08:00 to 19:00")
     idle = 1 - summary["solve_s"] / summary["wall_s"]
@@ -274,7 +275,7 @@ def large_day():
 def main():
     # Those that report memory come first, since a process inherits its parent's peak.
     parts = {"horizon": long_horizon, "large": large_day, "small": small_days, "polish": polish_day}
-    parts |= {"cold": None, "single": single_steps}
+    parts |= {"polish2383": lambda: polish_day(DAY_2383), "cold": None, "single": single_steps}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of: {', '.join(parts)}")
     parser.add_argument("--cold", metavar="CONFIG", default="polish_day", help="whose first horizon to solve cold")
