@@ -29,6 +29,7 @@ from sim.output.tables import COLUMNS, common_schema, conformed
 CHECKPOINT = "checkpoint.npz"
 WRITE_INTERVAL_S = 1.0  # writing takes longer than a small step does, so quick steps are written together
 _ROW_GROUP = 32_768  # rows held at once while joining
+_PARTS = "[0-9]*.parquet"  # of an unfinished table, each named after its first step
 _HELD_STEPS = 256  # in memory, before they become Arrow tables
 
 
@@ -161,10 +162,18 @@ class FolderStore:
         return self.folder / f".{name}.parts"
 
     def _parts(self, name: str) -> list[Path]:
-        return sorted(self._table(name).glob("[0-9]*.parquet"))
+        return sorted(self._table(name).glob(_PARTS))
 
 
 Store = MemoryStore | FolderStore
+
+
+def steps_written(folder: Path) -> int:
+    """At least so many, in a run that another process is still writing. The names of its files are enough to tell."""
+    try:
+        return max((int(part.stem) for part in (folder / "steps.parquet").glob(_PARTS)), default=0)
+    except OSError:  # that process has just joined them
+        return 0
 
 
 def _rows_in(part: Path) -> int:

@@ -130,22 +130,22 @@ def _require_certificates() -> None:
 
 
 def carry_out(
-    jobs: Sequence[Job], folder: Path, remote: Client | None, workers: int | None, waiting: Callable[[], None]
+    jobs: Sequence[Job], folder: Path, remote: Client | None, workers: int | None, polled: Callable[[int], None]
 ) -> Generator[tuple[Job, str], None, None]:
     """Each job with its error, if any, once its results are in `folder`. Without `remote`, on local workers."""
     if not jobs:
         return
     with local_cluster(workers, len(jobs)) if remote is None else nullcontext(remote) as client:
-        for job, delivery in deliveries(client, jobs, folder.absolute() if remote is None else None, waiting):
+        for job, delivery in deliveries(client, jobs, folder.absolute() if remote is None else None, polled):
             if delivery.files:
                 unpack(delivery, folder / job.name)
             yield job, delivery.error
 
 
 def deliveries(
-    client: Client, jobs: Sequence[Job], folder: Path | None, waiting: Callable[[], None]
+    client: Client, jobs: Sequence[Job], folder: Path | None, polled: Callable[[int], None]
 ) -> Iterator[tuple[Job, Delivery]]:
-    """Each job with its outcome, as it ends. `waiting` is called while the cluster has no worker that is running.
+    """Each job with its outcome, as it ends. `polled` is told every second how many workers are running.
 
     No job is queued behind another: Dask counts a worker's death against all that it holds, so a job that crashes its
     process would take those behind it along. A job whose worker dies starts again on another.
@@ -164,8 +164,7 @@ def deliveries(
             lost = Delivery(f"the cluster was lost ({cause(error)})")
             yield from ((job, lost) for job in [*running.values(), *queue])
             return
-        if not threads:
-            waiting()
+        polled(threads)
         something_ended.wait(timeout=1)  # the timeout lets us notice workers that join
         something_ended.clear()
         for future in [future for future in running if future.done()]:

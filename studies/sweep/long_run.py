@@ -23,7 +23,7 @@ from sim.loop.parts import divide, finished_summary, join, simulate_part
 from sim.output.folder import SUMMARY, is_finished, plain, write_json
 from sim.output.opening import has_begun, open_store, resumable_summary
 from sim.output.result import Result, load_result
-from sim.output.store import FolderStore
+from sim.output.store import FolderStore, steps_written
 from studies.sweep.job_list import for_worker
 from studies.sweep.jobs import Job
 from studies.sweep.running import Progress, check_cluster_options, remote_client
@@ -49,7 +49,8 @@ def simulate_in_parts(
     """Simulate a long run as several `parts` in parallel, and return them joined as one `Result` in `out`.
 
     Each part but the first starts `overlap_h` early, rounded up to whole days. `workers` and `scheduler` are as in
-    `run_sweep`. `plug_ins` are the controller, terminal policy and forecast functions that `simulate` takes.
+    `run_sweep`. `progress` counts steps; those of a remote part count when it ends. `plug_ins` are the controller,
+    terminal policy and forecast functions that `simulate` takes.
     """
     began = perf_counter()
     check_cluster_options(workers, scheduler, resume, overwrite)
@@ -77,7 +78,8 @@ def simulate_in_parts(
         else:
             rmtree(folder / PARTS_FOLDER, ignore_errors=True)
         store.begin()
-        if failures := _work_through(jobs, folder, client, workers, progress or (lambda *_: None)):
+        lengths = {job.name: part.end - part.first for job, part in zip(jobs, division, strict=True)}
+        if failures := _work_through(jobs, lengths, folder, client, workers, progress or (lambda *_: None)):
             write_json(folder / SUMMARY, summary | {"message": "; ".join(failures)})
             raise ChildProcessError("; ".join(failures))
         summary = finished_summary(loop, store, summary | join(loop, store, division, [folder / j.name for j in jobs]))
@@ -86,16 +88,27 @@ def simulate_in_parts(
         return result
 
 
-def _work_through(jobs: Sequence[Job], folder: Path, remote: Any, workers: int | None, progress: Progress) -> list[str]:
+def _work_through(
+    jobs: Sequence[Job], lengths: dict[str, int], folder: Path, remote: Any, workers: int | None, progress: Progress
+) -> list[str]:
     """Returns why parts failed. The others still run, so that resuming has only the failed ones to do."""
     from studies.sweep.cluster import carry_out
 
     pending, failures = [job for job in jobs if not is_finished(folder / job.name)], []
-    ended = len(jobs) - len(pending)
-    progress(ended, len(jobs), "starting")
-    with closing(carry_out(pending, folder, remote, workers, lambda: None)) as outcomes:
+    done = lengths | {job.name: 0 for job in pending}
+
+    def tell(text: str) -> None:
+        for name in done:
+            done[name] = max(done[name], steps_written(folder / name))
+        progress(sum(done.values()), sum(lengths.values()), text)
+
+    def polled(running_workers: int) -> None:
+        tell("running" if running_workers else "waiting for a worker")
+
+    tell("starting")
+    with closing(carry_out(pending, folder, remote, workers, polled)) as outcomes:
         for job, error in outcomes:
-            ended, name = ended + 1, f"part {jobs.index(job) + 1}"
+            done[job.name], name = lengths[job.name], f"part {jobs.index(job) + 1}"
             failures += [f"{name} failed ({error})"] * bool(error)
-            progress(ended, len(jobs), f"{name} has ended")
+            tell(f"{name} has ended")
     return failures

@@ -103,6 +103,10 @@ def _work_through(results: ResultsTable, remote: Any, workers: int | None, progr
     def tell(text: str) -> None:
         progress(len(results.ended), len(jobs), text)
 
+    def polled(running_workers: int) -> None:
+        if not running_workers:
+            tell("waiting for a worker")
+
     def write_tables() -> None:
         _write_table(results.folder / "runs.parquet", results.runs())
         _write_table(results.folder / "baselines.parquet", results.baselines())
@@ -110,7 +114,7 @@ def _work_through(results: ResultsTable, remote: Any, workers: int | None, progr
     write_tables()
     tell("starting")
     pending = [job for name, job in jobs.items() if name not in results.ended]
-    with closing(carry_out(pending, results.folder, remote, workers, lambda: tell("waiting for a worker"))) as ended:
+    with closing(carry_out(pending, results.folder, remote, workers, polled)) as ended:
         for job, error in ended:
             results.enter(job.name, error)
             write_tables()

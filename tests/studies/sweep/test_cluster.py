@@ -39,7 +39,7 @@ def test_a_slow_restart_keeps_the_worker_and_a_lost_one_fails_its_jobs():
         assert restarted.result(timeout=120) == "again"
         client.cluster.sync(nanny.close)
         assert nanny.status == Status.closed
-        ((_, delivery),) = deliveries(client, [Job("job", "run", {})], None, waiting=lambda: 1 / 0)
+        ((_, delivery),) = deliveries(client, [Job("job", "run", {})], None, polled=lambda workers: 1 / workers)
         assert "no worker process could be started again" in delivery.error
 
 

@@ -21,7 +21,7 @@ TRIP = {"type": "generator_outage", "generator": 3, "at_h": 39, "duration_h": 18
 
 @pytest.fixture
 def here(monkeypatch):
-    def deliveries(client, jobs, folder, waiting):
+    def deliveries(client, jobs, folder, polled):
         return ((job, perform(job, folder)) for job in jobs)
 
     monkeypatch.setattr(cluster, "local_cluster", lambda *_: nullcontext())
@@ -38,6 +38,25 @@ def test_parts_that_settle_in_their_overlap_give_the_whole_run(here, tmp_path):
     assert joined.steps.time.equals(whole.steps.time) and len(joined.trips) == 1
     assert joined.summary.keys() >= whole.summary.keys()
     assert joined.seams.empty and not (tmp_path / ".parts").exists()
+
+
+def test_progress_counts_the_steps_of_parts_that_are_still_running(here, monkeypatch, tmp_path):
+    told, polls = [], []
+
+    def deliveries(client, jobs, folder, polled):
+        polls.append(polled)
+        return ((job, perform(job, folder)) for job in jobs)
+
+    class Polling(gridhorizon.RecedingHorizon):
+        def decide(self, observation, forecast):
+            polls[0](1)
+            return super().decide(observation, forecast)
+
+    monkeypatch.setattr(cluster, "deliveries", deliveries)
+    monkeypatch.setattr("sim.output.store.FolderStore._is_due", lambda _: True)
+    gridhorizon.simulate_in_parts(nine_bus(**DAYS), tmp_path, 2, controller=Polling, progress=lambda *n: told.append(n))
+    done = [count for count, *_ in told]
+    assert done == sorted(done) and told[-1][:2] == (16, 16) and {3, 11} <= set(done)
 
 
 class Drains(gridhorizon.RecedingHorizon):
