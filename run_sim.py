@@ -128,7 +128,8 @@ def sweep(
         options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume, "overwrite": overwrite}
         with _output_folder(out, study, resume) as folder, progress_bar(f"Sweeping {study}") as show:
             done = run_sweep(study, folder, overrides=settings or (), progress=show, warn=_warn, **options)
-        say(f"{done.answer}\n\n{done.table().to_string(index=False)}\n")
+        table = done.table().replace({"Variant": {name: done.title(name) for name in done.summary["variants"]}})
+        say(f"{done.answer}\n\n{table.to_string(index=False)}\n")
         for warning in (text for text in done.warnings if text not in done.summary["warnings"]):
             say(warning, "yellow")
         for failure in done.failures:

@@ -94,15 +94,10 @@ def _titled(chart: Chart) -> "go.Figure":
     import plotly.graph_objects as go
 
     moment = f" at {chart.slider.frames[chart.slider.start].label}" if chart.slider else ""
-    heading = {
-        "text": as_text(chart.title + moment),
-        "x": 0.01,
-        "y": 1,
-        "yref": "container",
-        "yanchor": "top",
-        "pad": {"t": 18},
-    }
-    return go.Figure(chart.figure).update_layout(title=heading, margin_t=100)
+    # Plotly lifts the title by a line where a colour bar lies above the plot.
+    has_bar = any("colorbar" in trace or "colorbar" in trace.get("marker", {}) for trace in chart.figure["data"])
+    place = {"x": 0.01, "y": 1, "yref": "container", "yanchor": "top", "pad": {"t": 18 + 22 * has_bar}}
+    return go.Figure(chart.figure).update_layout(title={"text": as_text(chart.title + moment)} | place, margin_t=100)
 
 
 def figures(source: Source, step: int | None = None) -> "dict[str, go.Figure]":
