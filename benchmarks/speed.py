@@ -40,7 +40,7 @@ PEERS = {
     "monotone from 1e-3": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-3}),
     "monotone from 1e-5": ({"mu_strategy": "monotone"}, _NEAR | {"mu_init": 1e-5}),
 }
-POLISH_PEERS = ("monotone from 1e-3", "adaptive, probing")  # which is the faster there depends on the step
+POLISH_PEERS = ("monotone from 1e-3", "adaptive, probing")  # each has been the faster on some horizon
 DAY_118 = {
     "network": "pglib_opf_case118_ieee",
     "wind.sites": {"count": 10, "capacity_mw": [30, 100]},
